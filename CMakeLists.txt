@@ -1,0 +1,25 @@
+cmake_minimum_required(VERSION 3.20)
+project(mtkf_ros)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+set(messages msg/FadingMeasurement.msg msg/NoiseEstimate.msg msg/StateEstimate.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${messages} srv/SetPose.srv
+  DEPENDENCIES geometry_msgs std_msgs)
+
+# The generated messages already are the Python package mtkf_ros, so the sources are installed
+# into it: ament_python_install_package would define the same targets a second time.
+ament_get_python_install_dir(python_dir)
+install(DIRECTORY mtkf_core mtkf_ros DESTINATION ${python_dir} PATTERN "__pycache__" EXCLUDE)
+install(FILES ${messages} DESTINATION ${python_dir}/${PROJECT_NAME}/definitions)
+
+install(PROGRAMS bin/mtkf bin/simulator_node bin/tracker_node DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS bin/mtkf DESTINATION bin)
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
