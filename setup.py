@@ -23,6 +23,7 @@ setup(
         "matplotlib>=3.5",
         "numba>=0.59",
         "numpy>=1.21",
+        "orjson>=3.6",
         "pyyaml>=5.4",
         "rosbags>=0.11",
         "scipy>=1.8",

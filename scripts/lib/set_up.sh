@@ -92,7 +92,8 @@ find_python() {
 }
 
 install_packages() {
-  local python
+  local python inputs
+  inputs=$(packages_inputs)
   local -a venv_options=() pip_options=(--no-deps)
   if uses_wheels && [[ $(uname -sm) != "Linux x86_64" ]]; then
     fail "ROS 2's wheels exist only for x86-64 Linux: install ROS 2 and source it"
@@ -115,7 +116,7 @@ install_packages() {
     -r "$root/requirements/$(requirements)"
   # pip would do this on one core, and for the packages' own tests too.
   "$home/venv/bin/python" -m compileall -qq -j 0 -x '/(tests|pandas|mypyc?|pip|cmake)/' "$home/venv/lib" || true
-  packages_inputs >"$home/venv/stamp"
+  echo "$inputs" >"$home/venv/stamp"
 }
 
 # The wheels lack tf2. Its one message that the nodes need is small enough to generate.
@@ -146,6 +147,8 @@ END
 
 build() {
   local -a packages=("$root") cmake_options=(-DBUILD_TESTING=OFF)
+  local inputs folder name
+  inputs=$(build_inputs)
   command -v c++ >/dev/null || fail "building the messages needs a C++ compiler, such as g++"
   say "building the messages"
   rm -rf "$home/build" "$home/install"
@@ -159,7 +162,6 @@ build() {
   logged colcon --log-base "$home/build/log" build --merge-install --paths "${packages[@]}" \
     --build-base "$home/build" --install-base "$home/install" --cmake-args "${cmake_options[@]}"
   # Leave no copy of what is edited in the checkout, which would go stale.
-  local folder name
   for folder in "$home"/install/{,local/}lib/python3*/*-packages; do
     [[ -d $folder/mtkf_ros ]] || continue
     rm -rf "$folder/mtkf_core"
@@ -169,7 +171,7 @@ build() {
     rm -rf "$home/install/share/mtkf_ros/$folder"
     ln -s "$root/$folder" "$home/install/share/mtkf_ros/$folder"
   done
-  build_inputs >"$home/install/stamp"
+  echo "$inputs" >"$home/install/stamp"
 }
 
 # Fills Numba's cache. A failure here costs only time later, so it does not fail the set-up.
