@@ -1,0 +1,119 @@
+"""Message classes and decoders without ROS 2, from rosbags and this package's own definitions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mtkf_ros.files import FileError
+
+_SECTION = "=" * 80 + "\n"
+_NUMPY_NAMES = {"byte": "uint8", "char": "uint8"}
+
+Decoder = Callable[[bytes], Any]
+
+
+def require_rosbags() -> None:
+    """Raise FileError, naming what to install, unless bags can be read and written."""
+    if find_spec("rosbags") is None:
+        raise FileError(
+            "bags are read and written with the Python package rosbags, which is not installed: "
+            "pip install 'rosbags>=0.11'"
+        )
+
+
+def _own_definitions() -> list[Path]:
+    """An installed package holds them in definitions/, a checkout in msg/."""
+    package = Path(__file__).parents[1]
+    for folder in (package / "definitions", package.resolve().parent / "msg"):
+        if files := sorted(folder.glob("*.msg")):
+            return files
+    raise FileError(f"the message definitions are missing from {package}: install it again")
+
+
+@cache
+def type_store(distribution: str = "ros2_jazzy") -> Any:
+    """The standard types of a ROS 2 distribution, and ours."""
+    require_rosbags()
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    store = get_typestore(Stores(distribution))
+    types = {}
+    for file in _own_definitions():
+        types.update(get_types_from_msg(file.read_text("utf-8"), f"mtkf_ros/msg/{file.stem}"))
+    store.register(types)
+    return store
+
+
+def message_class(type_name: str) -> Any:
+    """The rosbags class of a type such as "mtkf_ros/msg/StateEstimate"."""
+    return type_store().types[type_name]
+
+
+def new_message(type_name: str) -> Any:
+    """A message to fill by attribute, as rclpy makes it: zeros, and no rotation."""
+    return _factory(type_name)()
+
+
+@cache
+def _factory(type_name: str) -> Callable[[], Any]:
+    kind = message_class(type_name)
+    if type_name == "geometry_msgs/msg/Quaternion":
+        return partial(kind, 0.0, 0.0, 0.0, 1.0)
+    fields = [_field_factory(*field) for _, field in type_store().fielddefs[type_name][1]]
+    return lambda: kind(*[make() for make in fields])
+
+
+def _field_factory(node: Any, detail: Any) -> Callable[[], Any]:
+    if node.name == "NAME":
+        return _factory(detail)
+    if node.name == "BASE":
+        return {"string": str, "bool": bool, "float32": float, "float64": float}.get(detail[0], int)
+    (item_node, item), length = detail
+    length = length if node.name == "ARRAY" else 0
+    if item_node.name == "BASE" and item[0] != "string":
+        return partial(np.zeros, length, _NUMPY_NAMES.get(item[0], item[0]))
+    make = _field_factory(item_node, item)
+    return lambda: [make() for _ in range(length)]
+
+
+@cache
+def _embedded_store(type_name: str, definition: str) -> Any:
+    from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
+
+    if definition.startswith(f"{_SECTION}IDL: "):
+        types = {}
+        for section in definition.split(_SECTION)[1:]:
+            types.update(get_types_from_idl(section.partition("\n")[2]))
+    else:
+        types = get_types_from_msg(definition, type_name)
+    store = get_typestore(Stores.EMPTY)
+    store.register(types)
+    store.get_msgdef(type_name)
+    return store
+
+
+def decoders(type_name: str, definition: str, encoding: str) -> Iterator[Decoder]:
+    """The ways in which such a message may be laid out, the likeliest first.
+
+    A bag's own definition may be absent or faulty, and `Range` gained a field after Humble.
+    """
+    if encoding not in ("cdr", "ros1"):
+        return
+    embedded = None
+    if definition:
+        # The parsers raise whatever a faulty definition leads them into.
+        with suppress(Exception):
+            embedded = _embedded_store(type_name, definition)
+    if embedded:
+        yield partial(getattr(embedded, f"deserialize_{encoding}"), typename=type_name)
+    if encoding == "cdr":
+        for store in map(type_store, ("ros2_jazzy", "ros2_humble")):
+            if type_name in store.types:
+                yield partial(store.deserialize_cdr, typename=type_name)
