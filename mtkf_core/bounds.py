@@ -98,7 +98,8 @@ def equivalent_noise(
     F, H = _square("F", F), np.atleast_2d(np.asarray(H, dtype=float))
     Q, R = _covariance("Q", Q, len(F)), _covariance("R", R, len(H))
     S = _covariance("initial_covariance", initial_covariance, len(F))
-    S = S + np.outer(initial_state, initial_state)
+    x = np.asarray(initial_state, dtype=float)
+    S = S + np.outer(x, x)
     noise = []
     for sigma in np.ravel(gain_variances):
         noise.append(sigma * H @ S @ H.T + R)
