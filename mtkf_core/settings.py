@@ -1,0 +1,425 @@
+"""The one definition of every setting, for the node, the command line and Python alike."""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mtkf_core import values
+from mtkf_core.values import FLAG, FLOATS, FRAME, TEXT, choice, integer, number, positive
+
+FILTERS = ("auto", "mtg", "student_t", "kalman")
+ORDERS = {"static": 1, "constant_velocity": 2, "constant_acceleration": 3}
+DEFAULT_SENSOR = "default"
+MAX_SENSORS = 64
+MAX_STATES = 100
+DIRECTION_TERMS = 5
+
+Floats = tuple[float, ...]
+
+
+class SettingsError(ValueError):
+    """A setting is unknown or unusable. The text names it."""
+
+
+class Key(NamedTuple):
+    """One setting as a user interface needs it."""
+
+    kind: str  # "text", "bool", "int", "float" or "floats" (one number or a list)
+    default: Any  # None: the help says what applies
+    help: str
+    live: bool  # whether a running Tracker accepts a change
+
+
+def _key(default: Any, parser: values.Parser, text: str, live: bool = False) -> Any:
+    return field(
+        default=default,
+        metadata={"parse": parser.parse, "key": Key(parser.kind, default, text, live)},
+    )
+
+
+@dataclass(frozen=True)
+class MotionSettings:
+    """The keys under `motion`."""
+
+    model: str = _key(
+        "constant_velocity",
+        choice(*ORDERS, "custom"),
+        "How the target moves: static, constant_velocity, constant_acceleration or custom.",
+    )
+    process_noise: float | None = _key(
+        None,
+        number(),
+        "Spectral density q of the noise that drives the last derivative; for custom, a factor on "
+        "Q. Default: learned by auto, else 1.",
+        live=True,
+    )
+    initial_process_noise: float | None = _key(
+        None,
+        positive(),
+        "Where auto starts to learn process_noise. Default: from the first samples.",
+    )
+    F: Floats | None = _key(None, FLOATS, "For custom: the transition matrix of one step.")
+    Q: Floats | None = _key(None, FLOATS, "For custom: the process covariance of one step.")
+    H: Floats | None = _key(None, FLOATS, "For custom: the measurement matrix, row-major.")
+    time_step: float = _key(
+        0.0, number(), "For custom: the seconds that F and Q span. 0: one step for each new stamp."
+    )
+
+
+@dataclass(frozen=True)
+class SensorSettings:
+    """The keys under `sensors.NAME`."""
+
+    topic: str | None = _key(None, TEXT, "The topic to read. Default: ~/measurement.")
+    type: str | None = _key(None, TEXT, "The topic's message type. Default: discovered.")
+    measures: str | None = _key(
+        None,
+        choice("position", "velocity"),
+        "position or velocity. Default: velocity for twist messages, else position.",
+    )
+    frame: str | None = _key(None, FRAME, "The sensor's frame. Default: each message's own.")
+    reliability: str = _key(
+        "best_effort",
+        choice("best_effort", "reliable"),
+        "The subscription's reliability. best_effort hears both kinds of publisher.",
+    )
+    depth: int = _key(100, integer(1, 100_000), "How many messages the subscription queues.")
+    mean_gain: float = _key(
+        1.0,
+        number(-values.LARGEST),
+        "The mean of the gain: what the sensor reports for one unit of distance.",
+    )
+    gain_variance: float | None = _key(
+        None,
+        number(),
+        "The first guess of the gain's variance; fixed for kalman. 0: additive noise alone. "
+        "Default: (0.1 mean_gain)^2, and 0 for kalman.",
+    )
+    gain_uncertainty: float = _key(
+        0.05,
+        number(0.0, 1.0),
+        "For auto: the standard deviation of mean_gain, relative to it. 0: exact, with no drift "
+        "and no direction term.",
+    )
+    gain_per_axis: bool = _key(
+        False, FLAG, "For mtg and kalman: each of the sensor's axes has a gain of its own."
+    )
+    gain_direction: Floats | None = _key(
+        None,
+        FLOATS,
+        "For auto: five coefficients of the gain's dependence on direction. Default: zeros.",
+    )
+    gain_direction_uncertainty: float = _key(
+        1.0,
+        number(0.0, 10.0),
+        "For auto: a factor on the prior spread of gain_direction. 0: exact.",
+    )
+    axis: str | None = _key(
+        None,
+        choice("x", "y", "z", "-x", "-y", "-z"),
+        "For auto: the axis that the sensor looks along. Default: from its first fix.",
+    )
+    additive_covariance: Floats | None = _key(
+        None,
+        FLOATS,
+        "The additive noise's covariance, along the sensor's axes. Default: the message's if "
+        "usable; else learned by auto, and 1e-4 for the others.",
+    )
+    initial_noise_covariance: Floats | None = _key(
+        None,
+        FLOATS,
+        "For student_t: the first guess of the whole noise's covariance. Default: from "
+        "gain_variance and additive_covariance.",
+    )
+    degrees_of_freedom: float = _key(
+        3.0,
+        positive(math.inf),
+        "For student_t: the lower, the less an outlier weighs. inf: every sample weighs the same.",
+        live=True,
+    )
+    learn_degrees_of_freedom: bool = _key(
+        False, FLAG, "For student_t: learn degrees_of_freedom as it runs."
+    )
+    degrees_of_freedom_prior: Floats | None = _key(
+        None,
+        FLOATS,
+        "For student_t: the shape and rate of the Gamma prior for that. Default: "
+        "degrees_of_freedom and 1.",
+    )
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Validated settings. Build them with `from_dict`, and change them with `updated`."""
+
+    filter: str = _key("auto", choice(*FILTERS), "The filter: auto, mtg, student_t or kalman.")
+    dimensions: int | None = _key(
+        None,
+        integer(1, 3),
+        "1, 2 or 3; further axes are dropped after the transform. Default: as measured.",
+    )
+    world_frame: str | None = _key(
+        None, FRAME, "The frame of the estimate. Default: the first measurement's."
+    )
+    target_frame: str = _key("target", FRAME, "The target's name in odometry and tf.", live=True)
+    initial_state: Floats | None = _key(
+        None,
+        FLOATS,
+        "The state at the first stamp: positions, velocities, accelerations. Default: from the "
+        "first measurement.",
+    )
+    initial_covariance: Floats | None = _key(
+        None,
+        FLOATS,
+        "The covariance of initial_state; without one, of what the first measurement does not "
+        "show. Default: wide.",
+    )
+    forgetting_factor: float = _key(
+        0.98,
+        positive(1.0),
+        "The share of what is known of the noise that each sample keeps. 1: never forget.",
+        live=True,
+    )
+    max_iterations: int = _key(
+        20, integer(1, 1000), "The most variational iterations for one sample.", live=True
+    )
+    tolerance: float = _key(
+        1e-6,
+        number(0.0, 1.0),
+        "Iteration stops when the noise estimate changes by less than this share.",
+        live=True,
+    )
+    relaxation: float = _key(
+        1.0, positive(1.0), "The share of each iteration's change that is taken.", live=True
+    )
+    outlier_gate: float = _key(
+        100.0,
+        number(),
+        "For mtg and student_t: a sample this many times as surprising as usual is an outlier, "
+        "and three in a row restart the track. 0: no gate.",
+        live=True,
+    )
+    track_timeout: float = _key(
+        10.0, positive(math.inf), "Seconds without data until the track restarts.", live=True
+    )
+    history_length: float = _key(
+        1.0, number(0.0, 3600.0), "How many seconds late a measurement may arrive.", live=True
+    )
+    frequency: float = _key(
+        0.0,
+        number(0.0, 10_000.0),
+        "The rate in Hz at which the node predicts and publishes. 0: once per measurement.",
+        live=True,
+    )
+    publish_tf: bool = _key(False, FLAG, "Broadcast target_frame on /tf.", live=True)
+    transform_timeout: float = _key(
+        0.5, number(0.0, 60.0), "Seconds that a measurement waits for its transform.", live=True
+    )
+    motion: MotionSettings = MotionSettings()
+    sensors: Mapping[str, SensorSettings] = field(
+        default_factory=lambda: {DEFAULT_SENSOR: SensorSettings()}
+    )
+
+    @classmethod
+    def from_dict(cls, given: Mapping[str, Any] | None = None) -> Settings:
+        """Validate nested or dotted keys. None stands for a key's default."""
+        top: dict[str, Any] = {}
+        motion: dict[str, Any] = {}
+        sensors: dict[str, dict[str, Any]] = {}
+        for name, value in _flatten(given or {}).items():
+            path = name.split(".")
+            if path[0] == "sensors" and len(path) > 1:
+                section = sensors.setdefault(path[1], {})
+                if not path[1].strip():
+                    raise SettingsError(f"{name}: a sensor needs a name")
+                if len(sensors) > MAX_SENSORS:
+                    raise SettingsError(f"sensors: at most {MAX_SENSORS} are allowed")
+                if len(path) > 2 or value is not None:
+                    _store(section, SensorSettings, name, ".".join(path[2:]), value)
+            elif path[0] == "motion" and len(path) > 1:
+                _store(motion, MotionSettings, name, ".".join(path[1:]), value)
+            elif value is not None or name not in ("motion", "sensors"):
+                _store(top, cls, name, name, value)
+        if sensors:
+            top["sensors"] = {name: SensorSettings(**keys) for name, keys in sensors.items()}
+        return cls(motion=MotionSettings(**motion), **top)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key that has a value, dotted, as plain Python values."""
+        sections: dict[str, Any] = {"": self, "motion.": self.motion}
+        sections.update({f"sensors.{name}.": sensor for name, sensor in self.sensors.items()})
+        return {
+            prefix + name: list(value) if isinstance(value, tuple) else value
+            for prefix, section in sections.items()
+            for name in _keys_of(section)
+            if (value := getattr(section, name)) is not None
+        }
+
+    def updated(self, changes: Mapping[str, Any]) -> Settings:
+        """These settings with some keys changed. Naming a sensor replaces an unused default one."""
+        current, changed = self.to_dict(), _flatten(changes)
+        if self.sensors == Settings().sensors:
+            current = {
+                key: value for key, value in current.items() if not key.startswith("sensors.")
+            }
+        return Settings.from_dict({**current, **changed})
+
+    def describe(self, key: str) -> str:
+        """The help text of a dotted key."""
+        return keys(self.sensors)[key].help
+
+    def sizes(self) -> list[int]:
+        """The lengths of z that these settings allow."""
+        if self.motion.model == "custom":
+            size = len(self.custom_matrices()[2])
+            if self.dimensions not in (None, size):
+                raise SettingsError(
+                    f"dimensions is {self.dimensions}, but motion.H has {size} rows"
+                )
+            candidates = [size]
+        else:
+            candidates = [self.dimensions] if self.dimensions else [2, 3, 1]
+        errors = [self._misfit(size) for size in candidates]
+        if all(errors):
+            # Without `dimensions`, the complaint about a value says more than one about a length.
+            raise SettingsError(min(errors, key=lambda text: " needs " in text))
+        return sorted(size for size, error in zip(candidates, errors, strict=True) if not error)
+
+    def custom_matrices(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """F, Q and H of the custom model."""
+        F, Q, H = self.motion.F, self.motion.Q, self.motion.H
+        if F is None or Q is None or H is None:
+            raise SettingsError(
+                "motion.model is custom, which needs motion.F, motion.Q and motion.H"
+            )
+        n = math.isqrt(len(F)) if math.isqrt(len(F)) ** 2 == len(F) else len(F)
+        if self.initial_state and len(F) in (1, len(self.initial_state)):
+            n = len(self.initial_state)
+        if n > MAX_STATES:
+            raise SettingsError(
+                f"motion.F describes {n} states, and at most {MAX_STATES} are allowed"
+            )
+        with _about("motion.F"):
+            transition = values.square(F, n)
+        with _about("motion.Q"):
+            noise = values.covariance(Q, n, definite=False)
+        if (len(H) % n and len(H) > 1) or not any(H) or len(H) > n * MAX_STATES:
+            raise SettingsError(
+                f"motion.H needs 1 to {MAX_STATES} rows of {n} values, not all zero"
+            )
+        return transition, noise, np.reshape(H, (-1, n)) if len(H) > 1 else H[0] * np.eye(n)
+
+    def __post_init__(self) -> None:
+        model = self.motion.model
+        for name in ("F", "Q", "H"):
+            if model != "custom" and getattr(self.motion, name):
+                raise SettingsError(f"motion.{name} is given, so motion.model must be custom")
+        for name, sensor in self.sensors.items():
+            with _about(f"sensors.{name}"):
+                self._check_sensor(sensor)
+        self.sizes()
+
+    def _check_sensor(self, sensor: SensorSettings) -> None:
+        if abs(sensor.mean_gain) < 1.0 / values.LARGEST:
+            raise ValueError(".mean_gain must not be 0")
+        if sensor.measures == "velocity" and ORDERS.get(self.motion.model, 0) < 2:
+            raise ValueError(f".measures is velocity, which the {self.motion.model} model lacks")
+        if sensor.gain_per_axis and self.filter == "auto":
+            raise ValueError(".gain_per_axis needs filter mtg, student_t or kalman")
+        if sensor.gain_direction and len(sensor.gain_direction) != DIRECTION_TERMS:
+            raise ValueError(f".gain_direction needs {DIRECTION_TERMS} values")
+        prior = sensor.degrees_of_freedom_prior
+        if prior and not (len(prior) == 2 and min(prior) > 0.0):
+            raise ValueError(".degrees_of_freedom_prior needs a shape and a rate, both above 0")
+        if sensor.learn_degrees_of_freedom and not prior and math.isinf(sensor.degrees_of_freedom):
+            raise ValueError(".degrees_of_freedom must be finite for it to be learned")
+
+    def _misfit(self, m: int) -> str:
+        """What is wrong with the vectors and matrices if z has m values, if anything."""
+        model = self.motion.model
+        n = m * ORDERS[model] if model in ORDERS else len(self.custom_matrices()[0])
+        if self.initial_state and len(self.initial_state) != n:
+            return (
+                f"initial_state needs {n} values for {model} in {m} dimensions, "
+                f"not {len(self.initial_state)}"
+            )
+        matrices = {"initial_covariance": (self.initial_covariance, n)}
+        for name, sensor in self.sensors.items():
+            for key in ("additive_covariance", "initial_noise_covariance"):
+                matrices[f"sensors.{name}.{key}"] = (getattr(sensor, key), m)
+        for key, (given, size) in matrices.items():
+            try:
+                if given:
+                    values.covariance(given, size)
+            except ValueError as error:
+                return f"{key} {error}"
+        return ""
+
+
+def keys(sensor_names: Iterable[str] = (DEFAULT_SENSOR,)) -> dict[str, Key]:
+    """Every dotted key for these sensors."""
+    sections: dict[str, type] = {"": Settings, "motion.": MotionSettings}
+    sections.update({f"sensors.{name}.": SensorSettings for name in sensor_names})
+    return {
+        prefix + name: metadata["key"]
+        for prefix, section in sections.items()
+        for name, metadata in _keys_of(section).items()
+    }
+
+
+def _keys_of(section: Any) -> dict[str, Mapping[str, Any]]:
+    return {item.name: item.metadata for item in fields(section) if item.metadata}
+
+
+@contextmanager
+def _about(key: str) -> Iterator[None]:
+    """Turn a ValueError into a SettingsError whose text begins with `key`."""
+    try:
+        yield
+    except ValueError as error:
+        raise SettingsError(f"{key}{'' if str(error)[0] == '.' else ' '}{error}") from None
+
+
+def _store(parsed: dict[str, Any], section: type, key: str, name: str, value: Any) -> None:
+    known = _keys_of(section)
+    if name not in known:
+        raise SettingsError(_unknown(key))
+    if value is not None:
+        with _about(key):
+            value = known[name]["parse"](value)
+    if value is not None:
+        parsed[name] = value
+
+
+def _unknown(key: str) -> str:
+    path = key.split(".")
+    if key == "motion" or (path[0] == "sensors" and len(path) <= 2):
+        example = "motion.model" if key == "motion" else "sensors.camera.topic"
+        return f"{key} holds further keys, such as {example}, and takes no value itself"
+    known = {name.split(".")[-1]: name for name in keys([path[1] if len(path) > 2 else "NAME"])}
+    near = values.nearest(path[-1], known)
+    return f"{key} is not a setting" + (f" (did you mean {known[near]!r}?)" if near else "")
+
+
+def _flatten(given: Any, prefix: str = "") -> dict[str, Any]:
+    if not isinstance(given, Mapping):
+        raise SettingsError(
+            f"settings must be a mapping of keys to values, not {reprlib.repr(given)}"
+        )
+    flat: dict[str, Any] = {}
+    for name, value in given.items():
+        key = f"{prefix}{name}"
+        if not isinstance(value, Mapping):
+            flat[key] = value
+        elif key.count(".") > 1:
+            raise SettingsError(f"{key} must be a value, not a mapping")
+        else:
+            flat.update(_flatten(value, f"{key}.") or {key: None})
+    return flat
