@@ -2,8 +2,8 @@
 
 It is built from the paper's short description, not from that article: a bootstrap filter for
 the state, and one inverse Gamma distribution for σ that all particles share. Resampling is
-regularised: the bearing is so exact that plain resampling leaves a single ancestor, and the
-filter then does worse than its raw measurements.
+regularised: the bearing is so exact that plain resampling leaves few ancestors, and about one
+run in six of the paper's scenario then ends up worse than its raw measurements.
 """
 
 from __future__ import annotations

@@ -100,23 +100,23 @@ def test_the_particle_filter_approaches_the_kalman_filter():
     assert ratio.mean(axis=0) == pytest.approx(1.0, abs=0.05)
 
 
-def typical_errors(steps, *choices):
-    """The median run's position error for the oracle, then for VBPF with each choice of options."""
-    problem, runs = Problem.paper(), [simulation.paper((0, run), steps) for run in range(15)]
+def errors_by_run(count, steps, *choices):
+    """Each run's position error for the oracle, then for VBPF with each choice of options."""
+    problem, runs = Problem.paper(), [simulation.paper((0, run), steps) for run in range(count)]
     z, truth = np.stack([r.measurements for r in runs]), np.stack([r.truth[:, :2] for r in runs])
     results = [kalman.oracle(problem, z, runs[0].gain_variances)]
     results += [particle.vbpf(problem, z, **options) for options in choices]
-    return [np.median(metrics.armse(result.state[..., :2], truth, axis=1)) for result in results]
+    return np.array([metrics.armse(result.state[..., :2], truth, axis=1) for result in results])
 
 
 def test_with_more_particles_the_particle_filter_nears_the_oracle():
-    oracle, many, usual = typical_errors(150, {"particles": 2000}, {})
+    oracle, many, usual = np.median(errors_by_run(15, 150, {"particles": 2000}, {}), axis=1)
     assert many < 1.25 * oracle < usual
 
 
-def test_regularised_resampling_keeps_the_particle_filter_on_track_for_longer():
-    _, regularised, plain = typical_errors(simulation.PAPER_STEPS, {}, {"bandwidth": 0.0})
-    assert regularised < 0.5 * plain
+def test_regularised_resampling_loses_fewer_runs():
+    _, regularised, plain = np.mean(errors_by_run(60, 500, {}, {"bandwidth": 0.0}), axis=1)
+    assert regularised < 0.7 * plain
 
 
 def textbook_update(x, P, z, C, noise):
