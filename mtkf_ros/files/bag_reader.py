@@ -57,6 +57,12 @@ def _reported_type(channel: Channel) -> str:
     return _RENAMED_TYPES.get(name, name)
 
 
+def _unpacking(decode: Decoder) -> Decoder:
+    from mtkf_ros.files.storage.compression import decompress
+
+    return lambda data: decode(decompress("zstd", data))
+
+
 class _ChannelDecoder:
     """Decodes one channel. `decode` is the way that worked last; `retry` tries them all."""
 
@@ -71,13 +77,11 @@ class _ChannelDecoder:
 
     def retry(self, data: bytes) -> Any:
         """The message, or None if it fits no layout."""
-        from mtkf_ros.files.storage.compression import ZSTD_MAGIC, decompress
+        from mtkf_ros.files.storage.compression import ZSTD_MAGIC
 
         packed = isinstance(data, bytes) and data.startswith(ZSTD_MAGIC)
         for layout in self._layouts():
-            decode: Decoder = layout
-            if packed:
-                decode = lambda data, layout=layout: layout(decompress("zstd", data))  # type: ignore[misc]  # noqa: E731
+            decode = _unpacking(layout) if packed else layout
             try:
                 message = decode(data)
             except Exception:  # generated code raises whatever damaged bytes lead it into
@@ -144,8 +148,10 @@ class BagReader:
                 for number, channel in storage.channels.items()
                 if (name := _topic_name(channel.topic)) in names
             }
+            missing = sum(storage.counts[number] for number in channels)
             try:
                 for time, number, data in storage.records(channels) if channels else ():
+                    missing -= 1
                     channel = channels[number]
                     try:
                         message = channel.decode(data)
@@ -156,6 +162,7 @@ class BagReader:
                     yield channel.topic, time, message
             except (OSError, sqlite3.Error) as error:
                 raise FileError(f"{file_name} could not be read: {cause(error)}") from error
+            storage.check_count(missing)
 
     def _open(self) -> None:
         try:

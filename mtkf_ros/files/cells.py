@@ -23,6 +23,11 @@ _CLOCK = r"(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?"
 _ISO = re.compile(
     rf"(\d{{4}})[-/](\d\d?)[-/](\d\d?)(?:[T ]{_CLOCK})? ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?", re.I
 )
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# With dots, or with the month in letters, the day comes first everywhere.
+_DAY_FIRST = re.compile(
+    rf"(\d\d?)(?:\.(\d\d?)\.|[ -]({'|'.join(_MONTHS)})[a-z]*[ -])(\d{{4}})\b", re.I
+)
 _LOCAL_DATE = re.compile(r"\d\d?([./-])\d\d?\1\d{2,4}\b")
 _EXACT = Context(prec=60, traps=[])
 
@@ -84,6 +89,9 @@ def parse_number(cell: str, notation: Notation) -> float:
 def parse_time(cell: str, notation: Notation, unit: int = NANOSECONDS) -> int:
     """Exact nanoseconds, from a number of `unit` nanoseconds, an ISO 8601 time or a clock's."""
     text = tidy(cell)
+    if match := _DAY_FIRST.match(text):
+        day, month, name, year = match.groups()
+        text = f"{year}-{month or _MONTHS.index(name.lower()) + 1}-{day}{text[match.end() :]}"
     if match := _ISO.fullmatch(text):
         stamp = _from_iso(match)
     elif match := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d)(?:[.,](\d+))?", text):
@@ -91,17 +99,22 @@ def parse_time(cell: str, notation: Notation, unit: int = NANOSECONDS) -> int:
     elif _LOCAL_DATE.match(text):
         raise ValueError("may put the day or the month first: write it as 2024-12-31T23:59:59.5")
     else:
-        number = _EXACT.create_decimal(_plain(text, notation))
-        if not number.is_finite():
-            raise ValueError("is neither seconds nor an ISO 8601 time" if text else "is empty")
-        if number.copy_abs() > _EXACT.divide(MAX_STAMP, unit):
-            raise ValueError(
-                "is too large: if it is not in seconds, name the column 't [ms]' or 't [ns]'"
-            )
-        stamp = round(_EXACT.multiply(number, unit))
+        stamp = plain_time(_plain(text, notation), unit)
     if abs(stamp) > MAX_STAMP:
         raise ValueError("is outside the years 1678 to 2261")
     return stamp
+
+
+def plain_time(text: str, unit: int) -> int:
+    """Exact nanoseconds, from a number of `unit` nanoseconds with a decimal point."""
+    stamp = _EXACT.multiply(_EXACT.create_decimal(text), unit)
+    if stamp.is_nan():
+        raise ValueError("is neither seconds nor an ISO 8601 time" if text else "is empty")
+    if stamp.copy_abs() > MAX_STAMP:
+        raise ValueError(
+            "is too large: if it is not in seconds, name the column 't [ms]' or 't [ns]'"
+        )
+    return round(stamp)
 
 
 def _from_clock(*parts: str | None) -> int:

@@ -151,6 +151,8 @@ class Output:
         # A rename replaces a file by a file in one step. A folder has to make way first.
         if self._target.exists() and (self._target.is_dir() or self.staged.is_dir()):
             self._target.rename(aside)
+        elif self._target.exists():
+            shutil.copymode(self._target, self.staged)
         try:
             self.staged.replace(self._target)
         except BaseException:

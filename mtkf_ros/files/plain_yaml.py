@@ -36,7 +36,7 @@ def load(text: str, source: str) -> Any:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         shown = "".join(text.splitlines()[line - 1 : line])
-        hint = ". Indent with spaces, not tabs" if re.match(r" *\t", shown) else ""
+        hint = ". Indent with spaces, not tabs" if re.match(r" *\t", shown) else f": {shown[:80]!r}"
         raise FileError(f"{source}, line {line}: not valid YAML: {error.problem}{hint}") from None
     except (yaml.YAMLError, UnicodeError):
         raise FileError(f"{source} is not YAML: it holds characters that are not text") from None

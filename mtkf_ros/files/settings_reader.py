@@ -43,19 +43,28 @@ def read_settings(path: str | os.PathLike[str], node: str | None = None) -> dict
     return settings
 
 
-def read_sections(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
-    """Each node name or pattern in a file, with its settings. Plain YAML is for every node."""
+def read_sections(
+    path: str | os.PathLike[str], keep_ros_own: bool = False
+) -> dict[str, dict[str, Any]]:
+    """Each node name or pattern in a file, with its settings. Plain YAML is for every node.
+
+    The parameters that every ROS 2 node has, such as use_sim_time, are kept only on request.
+    """
     path = Path(path)
     tree = load(_read_text(path), str(path))
     if tree is None:
+        logger.warning(f"{path} is empty, so every setting has its default")
         return {}
     if not isinstance(tree, dict):
         raise FileError(f"{path} is not a settings file: it has no lines of the form 'key: value'")
-    if not _has_parameters(tree, path):
-        return {"/**": _flatten(tree, path)}
+    found = _sections(tree, "", path) if _has_parameters(tree, path) else [("/**", tree)]
     sections: dict[str, dict[str, Any]] = {}
-    for pattern, parameters in _sections(tree, "", path):
-        sections.setdefault(pattern, {}).update(_flatten(parameters, path))
+    for pattern, parameters in found:
+        sections.setdefault(pattern, {}).update(
+            (key, value)
+            for key, value in _flatten(parameters, path).items()
+            if keep_ros_own or not _ROS_OWN.fullmatch(key)
+        )
     return sections
 
 
@@ -131,7 +140,7 @@ def _flatten(tree: dict[str, Any], path: Path, prefix: str = "") -> dict[str, An
         if twice := flat.keys() & entries.keys():
             raise FileError(f"{path}: {min(twice)} is given twice")
         flat.update(entries)
-    return {key: value for key, value in flat.items() if not _ROS_OWN.fullmatch(key)}
+    return flat
 
 
 def _likeliest_node(sections: dict[str, dict[str, Any]], path: str | os.PathLike[str]) -> str:

@@ -91,9 +91,8 @@ def _comment(text: str, indent: str) -> list[str]:
     for paragraph in text.splitlines():
         printable = "".join(letter if letter.isprintable() else " " for letter in paragraph)
         width = max(40, _WIDTH - len(indent) - 2)
-        lines += textwrap.wrap(
-            printable, width, break_long_words=False, break_on_hyphens=False
-        ) or [""]
+        wrapped = textwrap.wrap(printable, width, break_long_words=False, break_on_hyphens=False)
+        lines += wrapped or [""]
     return [f"{indent}# {line}".rstrip() for line in lines]
 
 
@@ -118,5 +117,5 @@ def _scalar(value: Any) -> str:
     if isinstance(value, float) and 0 < abs(value) < sys.float_info.min:
         value = 0.0  # ROS 2 would read a subnormal number as text
     style = '"' if isinstance(value, str) else None
-    text = yaml.safe_dump(value, default_style=style, width=sys.maxsize >> 33, allow_unicode=True)
+    text = yaml.safe_dump(value, default_style=style, width=math.inf, allow_unicode=True)
     return text.partition("\n")[0]

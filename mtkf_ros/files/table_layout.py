@@ -21,6 +21,7 @@ _TIME_UNITS = {
     "\u03bcs": 1000,
     "ns": 1,
 }
+_UNIT = re.compile(r"[mun\u03bc]?s|sec(ond)?s?|[kcm]?m|met(re|er)s?|ft|px|kg|units?", re.I)
 _NAME_AND_UNIT = re.compile(r"(\w+) ?[\[(](.*)[\])]")
 
 
@@ -72,7 +73,25 @@ def find_layout(lines: Sequence[str], path: Path, prefer: str) -> Layout:
                 break
     if found is None:
         raise FileError(_why_no_header(lines, path))
-    return _layout(path, *found)
+    number, delimiter, header, wanted = found
+    below = split(lines[number], delimiter) if number < len(lines) else []
+    units = [tidy(cell).strip("[()]") for cell in below]
+    if len(units) == len(header) and _are_units(units):
+        header = [
+            f"{tidy(name)}[{unit}]"
+            if unit not in ("", "-") and not name_and_unit(name)[1]
+            else name
+            for name, unit in zip(header, units, strict=True)
+        ]
+        number += 1
+    return _layout(path, number, delimiter, header, wanted)
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Whether a row is the units of the headings above it, and not a row of missing values."""
+    return not any(
+        cell[:1].isdigit() or re.search(r"\d[.,]|[-.]\d", cell) for cell in cells
+    ) and any(_UNIT.fullmatch(cell) for cell in cells)
 
 
 def _layout(

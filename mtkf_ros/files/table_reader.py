@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import logging
 import math
 import os
 import re
@@ -19,16 +20,18 @@ from tempfile import NamedTemporaryFile
 
 from mtkf_ros.files import FileError, cause
 from mtkf_ros.files.cells import (
-    MAX_STAMP,
     NANOSECONDS,
     Notation,
     notation_of,
     parse_number,
     parse_time,
+    plain_time,
     tidy,
 )
 from mtkf_ros.files.table_layout import TUM, find_layout, name_and_unit, split
 from mtkf_ros.files.text import detect_encoding
+
+logger = logging.getLogger("mtkf")
 
 MAX_LINE_LENGTH = 100_000
 MAX_HEADER_LINE = 200
@@ -36,7 +39,7 @@ MAX_LINES_IN_A_CELL = 50
 # The decimal mark is learned from this many rows.
 _SAMPLE_ROWS = 1000
 # A spreadsheet's errors start with "#" too, and are bad cells rather than comments.
-_COMMENT = re.compile(r"\s*#(?!N/A|NV\b|[A-Z/0]+[!?]|#+$)")
+_COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+$)|```)")
 
 # The line number, the stamp in nanoseconds, the coordinates, and what is wrong ("": nothing).
 Row = tuple[int, int | None, tuple[float, ...], str]
@@ -88,21 +91,18 @@ class TableReader:
         layout = self._layout
         pick, width = itemgetter(*layout.columns), len(layout.header)
         marks = {notation.mark or "." for notation in self._notations}
-        plain = len(marks) == 1 and layout.time_unit == NANOSECONDS
-        commas = marks == {","}
+        plain, commas, unit = len(marks) == 1, marks == {","}, layout.time_unit
         for line, cells in self._split_rows():
-            # Nearly every row is plain decimals, and takes this short way.
-            if plain and len(cells) == width:
+            # Nearly every row is plain numbers, and takes this short way.
+            if plain and len(cells) == width and "#" not in cells[0]:
+                t, *texts = map(_swap_marks, pick(cells)) if commas else pick(cells)
                 try:
-                    t, *texts = map(_swap_marks, pick(cells)) if commas else pick(cells)
-                    whole, _, fraction = t.partition(".")
-                    if len(fraction) <= 9 and (fraction or whole).isdigit():
-                        stamp = int(whole + fraction.ljust(9, "0"))
-                        if abs(stamp) <= MAX_STAMP and not _is_comment(cells):
-                            yield line, stamp, tuple(map(float, texts)), ""
-                            continue
+                    row = line, plain_time(t.strip(), unit), tuple(map(float, texts)), ""
                 except ValueError:
                     pass
+                else:
+                    yield row
+                    continue
             if not self._is_filler(cells):
                 yield line, *self._parse(cells)
 
@@ -130,6 +130,7 @@ class TableReader:
         self._drop_empty_axes()
         self._learn_notations()
         self._require_a_good_row()
+        self._warn_of_day_numbers()
         self._stream = None
 
     def _drop_empty_axes(self) -> None:
@@ -162,6 +163,16 @@ class TableReader:
             f"{self.path} has no usable row. {first}" if first else f"{self.path} has no rows"
         )
 
+    def _warn_of_day_numbers(self) -> None:
+        """A spreadsheet may save a date as days since 1900, which pass for seconds."""
+        stamps = list(islice((row[1] for row in self if row[1] is not None), 100))
+        first, last = stamps[0] / NANOSECONDS, stamps[-1] / NANOSECONDS
+        if 36_526 < first < last < 73_051 and last - first < len(stamps) * 2e-4:
+            logger.warning(
+                f"{self.path}: t is read as seconds, but {first:.6f} looks like a spreadsheet's "
+                "count of days. If it is one, save the times as 2024-12-31T23:59:59.5"
+            )
+
     def _lines(self) -> Iterator[tuple[int, str]]:
         # Only numbers are read, so a legacy code page in other cells does no harm.
         try:
@@ -173,7 +184,7 @@ class TableReader:
                         # Blocks of zeros, as a power cut leaves them, end in one bad row.
                         while (rest := next(lines, "\n"))[-1] != "\n" and len(rest) == len(line):
                             pass
-                        line = f"(a line of {MAX_LINE_LENGTH:,} characters or more)"
+                        line = f"(a line of {MAX_LINE_LENGTH} characters or more)"
                     yield number, line
         except OSError as error:
             raise FileError(f"{self.path} could not be read: {cause(error)}") from error
@@ -217,7 +228,7 @@ class TableReader:
 
     def _is_filler(self, cells: list[str]) -> bool:
         """Whether this is a blank row, a comment or the header again."""
-        if not any(map(tidy, cells)) or _is_comment(cells):
+        if not any(map(tidy, cells)) or _COMMENT.match(cells[0]):
             return True
         header = self._layout.header
         return len(cells) == len(header) and all(
@@ -245,10 +256,6 @@ class TableReader:
         return stamp, tuple(values), problems[0] if problems else ""
 
 
-def _is_comment(cells: list[str]) -> bool:
-    return bool(cells) and "#" in cells[0] and _COMMENT.match(cells[0]) is not None
-
-
 def _swap_marks(cell: str) -> str:
     """A decimal comma as a point. A point beside it makes the cell no plain number."""
-    return cell.replace(".", "_.").replace(",", ".")
+    return cell.replace(".", "!").replace(",", ".")

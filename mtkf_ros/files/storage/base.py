@@ -17,7 +17,7 @@ from mtkf_ros.files import FileError
 Record = tuple[int, int, bytes]
 
 # What parsing raises on bytes that are not what the format says.
-MALFORMED = (struct.error, ValueError, KeyError, IndexError, OverflowError)
+MALFORMED = (struct.error, ValueError, KeyError, IndexError, OverflowError, RecursionError)
 
 _TIME = itemgetter(0)
 
@@ -48,6 +48,11 @@ class Storage(ABC):
         if problem not in self.problems:
             self.problems.append(problem)
 
+    def check_count(self, missing: int) -> None:
+        """Note that listed messages were not found, unless the reason is known already."""
+        if missing > 0 and not self.problems:
+            self.report("is damaged: it holds fewer messages than it lists")
+
 
 class Chunk(NamedTuple):
     """A run of bytes that holds whole records. `channels` is empty where they are not known."""
@@ -75,8 +80,9 @@ class ChunkedStorage(Storage):
             raise
         except MALFORMED:
             self.channels, self.chunks = {}, []
-            self.counts.clear()
+            listed, self.counts = self.counts.total(), Counter()
             self._build_index()
+            self.check_count(listed - self.counts.total())
         self.chunks.sort(key=attrgetter("first_time", "offset"))
 
     def records(self, wanted: Collection[int]) -> Iterator[Record]:

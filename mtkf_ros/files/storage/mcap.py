@@ -121,5 +121,5 @@ class McapStorage(ChunkedStorage):
         elif opcode == _CHANNEL:
             number, schema = unpack_from("<HH", body)
             topic, encoding = _texts(body, 4, 2)
-            name, definition = self._schemas[schema] if schema else ("", "")
+            name, definition = self._schemas.get(schema, ("", ""))
             self.channels.setdefault(number, Channel(topic, name, definition, encoding))

@@ -7,6 +7,7 @@ import sqlite3
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, suppress
+from itertools import islice
 from pathlib import Path
 
 from mtkf_ros.files.storage.base import Channel, Record, Storage
@@ -41,11 +42,14 @@ class SqliteStorage(Storage):
             f"WHERE +topic_id IN ({','.join(map(str, wanted))}) AND typeof(timestamp) = 'integer' "
             "AND (timestamp, id) > (?, ?) ORDER BY timestamp, id"
         )
-        time = row = -(2**63)
+        last = (-(2**63), 0)
+        # Ending at the count spares a pass over the whole file for a topic at its start.
+        left = sum(self.counts[channel] for channel in wanted)
         while True:
             try:
                 with self._connect() as database:
-                    for time, channel, data, row in database.execute(query, (time, row)):  # noqa: B007, B020
+                    for time, channel, data, row in islice(database.execute(query, last), left):
+                        last, left = (time, row), left - 1
                         yield time, channel, data
                 return
             except sqlite3.DatabaseError:
