@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from itertools import groupby
+from itertools import compress, groupby
 from tempfile import SpooledTemporaryFile
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,7 @@ Stamps = Sequence[int | None] | np.ndarray
 
 # Rows are formatted this many at a time, so that a long track needs little memory.
 _BLOCK = 4096
+_HELD_POSES = 10_000
 
 
 def _times(stamps: Stamps) -> list[bytes]:
@@ -86,47 +88,47 @@ class TableWriter(FileOutput):
         self, path: PathLike, overwrite: bool = False, inputs: Iterable[PathLike | None] = ()
     ) -> None:
         super().__init__(path, overwrite, inputs)
-        self._names: tuple[str, ...] | None = None
-        # Until a first usable measurement shows the dimensions, the columns are not known.
+        self._names: tuple[str, ...] = ()
+        self._started = False
+        # A tracker knows its dimensions for sure only once it has an estimate. Rows wait till then.
         self._early = SpooledTemporaryFile(1 << 20)  # noqa: SIM115
 
     def write(self, stamps: Stamps, track: Track) -> None:
         """Add a row for each of the track's, with these stamps in nanoseconds."""
         if len(stamps) != len(track):
             raise ValueError(f"{len(stamps)} stamps for {len(track)} rows")
-        names = tuple(track.state_names)
-        if names and self._names is None:
-            self._start(names)
-        if names and names != self._names:
-            raise ValueError(f"the state changed from {self._names} to {names}")
-        upper = (slice(None), *np.triu_indices(len(names)))
+        if not self._started:
+            self._names = track.state_names
+            if not np.isnan(track.state).all():
+                self._start()
+        if track.state_names != self._names:
+            raise ValueError(f"the state changed from {self._names} to {track.state_names}")
+        upper = (slice(None), *np.triu_indices(len(self._names)))
         for rows in _blocks(len(track)):
-            lead = (_times(stamps[rows]), _texts(track.sensor[rows]), _texts(track.status[rows]))
-            if names:
-                state, covariance = track.state[rows], track.covariance[rows][upper]
-                gains = (track.gain[rows], track.gain_variance[rows])
-                self.append(_lines(*lead, _numbers(np.column_stack((state, covariance, *gains)))))
-            elif self._names is None:
-                with self.guard():
-                    # In hexadecimal, since a sensor's name may hold a line break.
-                    starts = map(b",".join, zip(*lead, strict=True))
-                    self._early.write(_lines(start.hex().encode() for start in starts))
+            block = track[rows]
+            lead = (_times(stamps[rows]), _texts(block.sensor), _texts(block.status))
+            gains = (block.gain, block.gain_variance)
+            if self._started:
+                numbers = np.column_stack((block.state, block.covariance[upper], *gains))
+                self.append(_lines(*lead, _numbers(numbers)))
             else:
-                self.append(_lines(*lead, [self._blank] * len(lead[0])))
+                # In hexadecimal, since a sensor's name may hold a line break.
+                starts = (b",".join(cells).hex().encode() for cells in zip(*lead, strict=True))
+                with self.guard():
+                    self._early.write(_lines(starts, _numbers(np.column_stack(gains))))
 
-    def _start(self, names: tuple[str, ...]) -> None:
-        self._names = names
-        covariances = [f"cov_{a}_{b}" for n, a in enumerate(names) for b in names[n:]]
-        numbers = [*names, *covariances, "gain", "gain_variance"]
-        self._blank = b"," * (len(numbers) - 1)
-        self.append(_header(["t", "sensor", "status", *numbers]))
+    def _start(self) -> None:
+        self._started, names = True, self._names
+        estimate = [*names, *(f"cov_{a}_{b}" for n, a in enumerate(names) for b in names[n:])]
+        self.append(_header(["t", "sensor", "status", *estimate, "gain", "gain_variance"]))
         self._early.seek(0)
-        for start in self._early:
-            self.append(_lines([bytes.fromhex(start.decode())], [self._blank]))
+        for line in self._early:
+            start, _, gains = line.partition(b",")
+            self.append(bytes.fromhex(start.decode()) + b"," * (len(estimate) + 1) + gains)
 
     def _finish(self) -> None:
-        if self._names is None:
-            self._start(())
+        if not self._started:
+            self._start()
         super()._finish()
 
     def _release(self) -> None:
@@ -138,37 +140,43 @@ class TableWriter(FileOutput):
 class TumWriter(FileOutput):
     """A trajectory for evo: `t x y z qx qy qz qw`, with one pose for each stamp, in time order.
 
-    A late measurement's row is left out, as is one without an estimate. Of rows with the same
-    stamp the last is kept, because it has seen them all.
+    The newest poses are held back, so that late ones find their place and a wild stamp blocks
+    nothing. Of rows with the same stamp the last is kept, because it has seen them all.
     """
 
-    _held: tuple[int, bytes] | None = None
+    def __init__(
+        self, path: PathLike, overwrite: bool = False, inputs: Iterable[PathLike | None] = ()
+    ) -> None:
+        super().__init__(path, overwrite, inputs)
+        self._held: dict[int, bytes] = {}
+        self._written = -math.inf
 
     def write(self, stamps: Stamps, track: Track) -> None:
         """Add the track's positions, with these stamps in nanoseconds."""
-        if not track.state_names:
-            return
         # A custom model's state is taken to begin with the position.
         axes = track.dimensions or min(3, len(track.state_names), track.measurement.shape[1])
         for rows in _blocks(len(track)):
-            positions = np.zeros((len(track.state[rows]), 3))
-            positions[:, :axes] = track.state[rows, :axes]
+            block = track[rows]
+            positions = np.zeros((len(block), 3))
+            positions[:, :axes] = block.state[:, :axes]
             # These hold the estimate of another time than their stamp.
-            misdated = np.isin(track.status[rows], ("too_late", "wild_stamp"))
+            misdated = np.isin(block.status, ("too_late", "wild_stamp"))
             usable = np.isfinite(positions).all(axis=1) & ~misdated
-            lines = []
-            cells = (stamps[rows], usable, _times(stamps[rows]), _numbers(positions))
-            for stamp, wanted, time, position in zip(*cells, strict=True):
-                if not wanted or stamp is None or (self._held and stamp < self._held[0]):
-                    continue
-                if self._held and stamp > self._held[0]:
-                    lines.append(self._held[1])
-                self._held = (stamp, b"%b %b 0 0 0 1\n" % (time, position.replace(b",", b" ")))
-            self.append(b"".join(lines))
+            for stamp, position in compress(
+                zip(stamps[rows], _numbers(positions), strict=True), usable
+            ):
+                if stamp is not None and stamp > self._written:
+                    self._held[int(stamp)] = position
+            self._emit(sorted(self._held)[:-_HELD_POSES])
+
+    def _emit(self, stamps: list[int]) -> None:
+        if stamps:
+            poses = _lines(_times(stamps), map(self._held.pop, stamps))
+            self.append(poses.replace(b",", b" ").replace(b"\n", b" 0 0 0 1\n"))
+            self._written = stamps[-1]
 
     def _finish(self) -> None:
-        if self._held:
-            self.append(self._held[1])
+        self._emit(sorted(self._held))
         super()._finish()
 
 

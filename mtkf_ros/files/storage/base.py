@@ -82,7 +82,7 @@ class ChunkedStorage(Storage):
             self.channels, self.chunks = {}, []
             listed, self.counts = self.counts.total(), Counter()
             self._build_index()
-            self.check_count(listed - self.counts.total())
+            self.check_count(listed - sum(self.counts[number] for number in self.channels))
         self.chunks.sort(key=attrgetter("first_time", "offset"))
 
     def records(self, wanted: Collection[int]) -> Iterator[Record]:
