@@ -197,7 +197,7 @@ class Settings:
         live=True,
     )
     relaxation: float = _key(
-        1.0, positive(1.0), "The share of each iteration's change that is taken.", live=True
+        1.0, positive(1.99), "The share of each iteration's change that is taken.", live=True
     )
     outlier_gate: float = _key(
         100.0,

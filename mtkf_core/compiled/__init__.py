@@ -1,0 +1,56 @@
+"""The filters compiled with Numba, where it is installed, from the source that NumPy runs.
+
+`python -m mtkf_core.compiled [FILTER...]` fills the cache. MTKF_NUMBA=0 turns compiling off.
+"""
+
+from __future__ import annotations
+
+import logging
+import os
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+logger = logging.getLogger("mtkf")
+
+OLDEST_NUMBA = (0, 59)
+
+
+def available() -> bool:
+    """Whether a Tracker can use compiled code."""
+    return os.environ.get("MTKF_NUMBA") != "0" and _numba_works()
+
+
+def is_cached(filter_name: str) -> bool:
+    """Whether this filter's compiled code is ready, so that loading it compiles nothing."""
+    if not available():
+        return False
+    from mtkf_core.compiled import entries
+
+    loop = entries.dispatcher(filter_name)
+    if loop.signatures or loop.stats.cache_path is None:
+        return bool(loop.signatures)
+    name = f"*.{loop.__qualname__}-*.py{sys.version_info[0]}{sys.version_info[1]}*.nbc"
+    changed = Path(entries.__file__).stat().st_mtime
+    return any(file.stat().st_mtime >= changed for file in Path(loop.stats.cache_path).glob(name))
+
+
+def load(filter_name: str, scratch: int = 0) -> Any:
+    """The compiled loop of a filter, with room for `scratch` floats of temporaries."""
+    from mtkf_core.compiled import entries, matrices
+
+    matrices.reserve(scratch)
+    loop = entries.dispatcher(filter_name)
+    if not is_cached(filter_name):
+        logger.warning(f"compiling the {filter_name} filter, which happens once and takes a while")
+    return loop.compile(entries.SIGNATURE)
+
+
+@cache
+def _numba_works() -> bool:
+    try:
+        import numba
+    except ImportError:  # also what Numba raises beside a NumPy that it does not support
+        return False
+    return tuple(numba.version_info.short) >= OLDEST_NUMBA and not numba.config.DISABLE_JIT

@@ -1,0 +1,83 @@
+"""The row that holds one estimate. What a step does not write stays NaN."""
+
+from __future__ import annotations
+
+from mtkf_core.algebra import Matrix, Vector, kernel, store
+from mtkf_core.engine.inputs import Sample
+from mtkf_core.engine.setup import Setup
+from mtkf_core.measurement import Status
+from mtkf_core.settings import DIRECTION_TERMS
+
+(
+    T,
+    SENSOR,
+    STATUS,
+    VELOCITY,
+    TRACK_ID,
+    PROCESS_NOISE,
+    MEAN_GAIN,
+    GAIN,
+    GAIN_UNCERTAINTY,
+    GAIN_VARIANCE,
+    OUTLIER_WEIGHT,
+    NIS,
+    LOG_LIKELIHOOD,
+    ITERATIONS,
+    CONVERGED,
+    GAIN_DIRECTION,
+) = range(16)
+STATE = GAIN_DIRECTION + DIRECTION_TERMS
+
+STATUSES = tuple(Status)
+CODES = {status: code for code, status in enumerate(STATUSES)}
+FUSED, STARTED = CODES[Status.FUSED], CODES[Status.STARTED]
+OUTLIER, DEEP_FADE = CODES[Status.OUTLIER], CODES[Status.DEEP_FADE]
+INVALID = CODES[Status.INVALID]
+
+
+def parts(n: int, m: int) -> dict[str, tuple[slice, tuple[int, ...]]]:
+    """Where each vector and matrix lies, and its shape. The kernels below keep this order."""
+    shapes: dict[str, tuple[int, ...]] = {
+        "gain_direction": (DIRECTION_TERMS,),
+        "state": (n,),
+        "covariance": (n, n),
+        "noise_covariance": (m, m),
+        "additive_covariance": (m, m),
+        "origin": (m,),
+        "measurement": (m,),
+        "innovation": (m,),
+    }
+    found, start = {}, GAIN_DIRECTION
+    for name, shape in shapes.items():
+        stop = start + shape[0] ** len(shape)
+        found[name], start = (slice(start, stop), shape), stop
+    return found
+
+
+@kernel
+def write_state(setup: Setup, out: Vector, x: Vector, P: Matrix) -> None:
+    store(out, STATE, x)
+    store(out, STATE + setup.n, P)
+
+
+@kernel
+def write_sample(
+    setup: Setup, out: Vector, sample: Sample, e: Vector, N: Matrix, R: Matrix
+) -> None:
+    """The measurement, its innovation and its whole and additive noise, turned to the world."""
+    z, m = sample.z, setup.m
+    if sample.posed:
+        axes, back = sample.axes, sample.axes.T
+        z, e, N, R = axes @ z, axes @ e, axes @ N @ back, axes @ R @ back
+    start = STATE + setup.n * (setup.n + 1)
+    store(out, start, N)
+    store(out, start + m * m, R)
+    start += 2 * m * m
+    store(out, start, sample.origin)
+    store(out, start + m, z)
+    store(out, start + 2 * m, e)
+
+
+@kernel
+def write_verdict(out: Vector, weight: float, nis: float, log_likelihood: float) -> None:
+    out[OUTLIER_WEIGHT], out[NIS], out[LOG_LIKELIHOOD] = weight, nis, log_likelihood

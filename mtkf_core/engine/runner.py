@@ -1,0 +1,62 @@
+"""Runs rows through the filter that the settings name, compiled or under NumPy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from mtkf_core import compiled
+from mtkf_core.algebra import Vector
+from mtkf_core.engine import classic, inputs, outputs, setup, track
+from mtkf_core.engine.loop import advance
+from mtkf_core.models import Model
+from mtkf_core.settings import Settings
+
+# Takes the settings' vector, the state, input rows, output rows, and whether the stamps are
+# vetted. Returns how many rows it did, which is all of them unless a stamp needs vetting.
+Loop = Callable[[Vector, Vector, np.ndarray, np.ndarray, bool], int]
+
+
+class Runner:
+    """The settings for measurements of one length, and the loop that applies them."""
+
+    def __init__(self, settings: Settings, size: int, use_numba: bool) -> None:
+        self.model = Model.from_settings(settings, size)
+        self.family: ModuleType = classic
+        self.parameters = setup.pack(settings, self.model)
+        self.setup = setup.unpack(self.parameters)
+        self.input_length = inputs.row_length(self.setup.width)
+        self.parts = outputs.parts(self.setup.n, size)
+        self.output_length = self.parts["innovation"][0].stop
+        self.loop: Loop = self._interpret
+        if use_numba:
+            scratch = 200 * self.family.state_length(self.setup) + 1000 * self.setup.n**2
+            scratch += 100 * settings.max_iterations * size**2 + 100_000
+            self.loop = compiled.load(settings.filter, scratch)
+
+    def new_state(self) -> Vector:
+        state = np.zeros(self.family.state_length(self.setup))
+        state[track.NEWEST] = -math.inf
+        state[track.SEEN : track.SEEN + self.setup.sensor_count] = -math.inf
+        return state
+
+    def learned_settings(self, state: Vector, settings: Settings) -> dict[str, Any]:
+        found = self.family.learned_motion(self.setup, state)
+        for index, name in enumerate(settings.sensors):
+            sensor = self.family.learned_sensor(self.setup, state, index)
+            found.update({f"sensors.{name}.{key}": value for key, value in sensor.items()})
+        return found
+
+    def _interpret(
+        self, parameters: Vector, state: Vector, rows: np.ndarray, out: np.ndarray, vetted: bool
+    ) -> int:
+        steps = self.family.fuse, self.family.place, self.family.describe
+        with np.errstate(all="ignore"):
+            for i in range(len(rows)):
+                if not advance(*steps, self.setup, state, rows[i], out[i], vetted):
+                    return i
+        return len(rows)

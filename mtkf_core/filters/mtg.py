@@ -1,0 +1,46 @@
+"""Algorithm 1, corrected: learns the gain's variance σ under an inverse-Gamma prior."""
+
+from __future__ import annotations
+
+from mtkf_core.algebra import Matrix, Vector, eye, kernel, outer, solve, trace
+from mtkf_core.filters.iteration import Iteration
+
+
+@kernel
+def learn(
+    alpha: float,
+    beta: float,
+    y: Vector,
+    e: Vector,
+    A: Matrix,
+    rest: Matrix,
+    per_axis: bool,
+    iteration: Iteration,
+) -> tuple[float, float, int, bool]:
+    """The new α and β, the number of passes, and whether they converged. σ is β/α.
+
+    The innovation's covariance is σA + `rest`, so `rest` is m̄²Y + R.
+    """
+    rho, passes, tolerance, relaxation = iteration
+    sigma = beta / alpha
+    alpha = rho * alpha + 0.5 * (len(y) if per_axis else 1)  # (22)
+    beta = rho * beta
+    count, converged = 0, False
+    while count < passes and not converged:
+        d = _gain_moment(sigma, y, e, sigma * A + rest, per_axis)
+        change = (beta + 0.5 * d) / alpha - sigma  # (23)
+        count, converged = count + 1, abs(change) <= tolerance * sigma
+        sigma += relaxation * change if sigma + relaxation * change > 0.0 else change  # (e2)
+    return alpha, sigma * alpha, count, converged
+
+
+@kernel
+def _gain_moment(sigma: float, y: Vector, e: Vector, S: Matrix, per_axis: bool) -> float:
+    """E[(m − m̄)² | z], summed over the axes if each has a gain of its own."""
+    if per_axis:
+        D = eye(len(y)) * outer(y, y)
+        w = solve(S, e)
+        return sigma * (sigma * (w @ (D @ w)) + max(len(y) - sigma * trace(solve(S, D)), 0.0))
+    g = solve(S, y)
+    mean = sigma * (g @ e)
+    return mean * mean + sigma * max(1.0 - sigma * (g @ y), 0.0)

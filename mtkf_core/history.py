@@ -1,0 +1,87 @@
+"""The filter's state with enough of its past to fit a late measurement in."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mtkf_core.algebra import Vector
+from mtkf_core.engine import inputs, track
+from mtkf_core.engine.runner import Runner
+
+MAX_REWIND = 10_000  # measurements
+
+
+class _Page:
+    """A checkpoint, and the blocks of input rows that followed it."""
+
+    __slots__ = ("state", "newest", "number", "blocks", "count")
+
+    def __init__(self, state: Vector, number: int) -> None:
+        self.state = state.copy()
+        self.number = number  # of the rows before it
+        self.newest = float(state[track.NEWEST])
+        self.blocks: list[np.ndarray] = []
+        self.count = 0
+
+
+class History:
+    """One unbroken stretch of time. `length` is how many seconds of it can be rewound."""
+
+    def __init__(
+        self, runner: Runner, state: Vector, length: float, opening: list[float] | None = None
+    ) -> None:
+        self.runner, self.state, self.length = runner, state, length
+        self.opening = opening  # identifies the measurement that came first
+        self._pages = [_Page(state, 0)]
+        self._page_rows = max(16, len(state) // 64)  # checkpoints take twice the rows' memory
+
+    @property
+    def newest(self) -> float:
+        return float(self.state[track.NEWEST])
+
+    def append(self, rows: np.ndarray, out: np.ndarray, vetted: bool) -> int:
+        """Run rows up to the first whose stamp needs vetting, and return how many that was."""
+        page = self._pages[-1]
+        if page.count >= self._page_rows:
+            page = self._turn_page()
+        runner = self.runner
+        done = runner.loop(runner.parameters, self.state, rows, out, vetted)
+        if done:
+            page.blocks.append(rows if done == len(rows) else rows[:done].copy())
+            page.count += done
+        return done
+
+    def insert(self, row: np.ndarray, out: np.ndarray) -> bool:
+        """Rewind to a late row's stamp, run it, and run again all after it. False if too late."""
+        t, pages = row[0, inputs.T], self._pages
+        index = len(pages) - 1
+        while index >= 0 and pages[index].newest > t:
+            index -= 1
+        if index < 0 or t < self.newest - self.length:
+            return False
+        rows = np.concatenate([block for page in pages[index:] for block in page.blocks])
+        split = int(rows[:, inputs.NEWEST].searchsorted(t, side="right"))
+        if len(rows) - split > MAX_REWIND:
+            return False
+        self.state[:] = pages[index].state
+        pages[index:] = [_Page(self.state, pages[index].number)]
+        scratch = np.empty((len(rows), out.shape[1]))
+        self.append(rows[:split], scratch, True)
+        self.append(row, out, True)
+        self.append(rows[split:].copy(), scratch, True)
+        return True
+
+    def fork(self) -> History:
+        """A history that goes on from this one's present, and leaves this one as it is."""
+        return History(self.runner, self.state.copy(), self.length, self.opening)
+
+    def _turn_page(self) -> _Page:
+        pages = self._pages
+        page = _Page(self.state, pages[-1].number + pages[-1].count)
+        pages.append(page)
+        horizon = page.newest - self.length
+        while len(pages) > 1 and (
+            pages[1].newest <= horizon or page.number - pages[1].number > MAX_REWIND
+        ):
+            del pages[0]
+        return page

@@ -1,0 +1,311 @@
+"""The Tracker: measurements of any number of sensors in, estimates out."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtkf_core import advice
+from mtkf_core import compiled as numba_path
+from mtkf_core.encoding import Encoder, numbers
+from mtkf_core.engine import inputs, outputs, track
+from mtkf_core.engine.runner import Runner
+from mtkf_core.estimate import Estimate, Layout, Track
+from mtkf_core.measurement import Measurement, Pose, Status
+from mtkf_core.models import Model
+from mtkf_core.settings import Settings, SettingsError, keys
+from mtkf_core.timeline import Timeline
+
+_BLOCK = 1024  # rows that go through the engine at a time
+_REASONS = {
+    Status.OUTLIER: "it lies too far from the prediction",
+    Status.DEEP_FADE: "its gain is near 0",
+    Status.INVALID: f"a number in it is not finite, or larger than {inputs.LARGEST:g}",
+    Status.TOO_LATE: "it is later than history_length allows",
+    Status.WILD_STAMP: "its stamp is far ahead of the other measurements'",
+}
+
+
+class Tracker:
+    """Follows one target, and learns each sensor's noise as it does.
+
+    A faulty measurement raises nothing and changes nothing: its estimate has a `status` and a
+    `reason`. `compiled` chooses Numba or NumPy; by default Numba is used if it is installed.
+    """
+
+    def __init__(
+        self, settings: Settings | Mapping[str, Any] | None = None, compiled: bool | None = None
+    ) -> None:
+        self.settings = settings if isinstance(settings, Settings) else Settings.from_dict(settings)
+        if compiled and not numba_path.available():
+            raise RuntimeError("compiled filters need Numba: pip install numba")
+        self._compiled = numba_path.available() if compiled is None else compiled
+        self._advised: set[int] = set()
+        self.reset()
+        advice.on_model(self.model)
+
+    def reset(self) -> None:
+        """Forget the track, the counts and all that was learned."""
+        self._sizes = self.settings.sizes()
+        self._counts = [[0] * len(outputs.STATUSES) for _ in self.settings.sensors]
+        self._last_used: dict[int, Estimate] = {}
+        self._placement: tuple[float, list[float], Any] | None = None
+        self._build(self._sizes[-1])
+
+    def update(
+        self,
+        t: float,
+        z: ArrayLike,
+        sensor: str | None = None,
+        pose: Pose | None = None,
+        covariance: ArrayLike | None = None,
+        mean_gain: float | None = None,
+        measures: str | None = None,
+    ) -> Estimate:
+        """Take one measurement. See `Measurement` for the arguments."""
+        return self.step((t, z, sensor, pose, covariance, mean_gain, measures, None, ""))  # type: ignore[arg-type]
+
+    def step(self, measurement: Measurement) -> Estimate:
+        """Take one measurement, and return the estimate at its stamp."""
+        if len(self._sizes) > 1:
+            self._choose_size([Measurement(*measurement)])
+        encoded, reason = self._encoder.encode(measurement)
+        out = np.empty((1, self._runner.output_length))
+        self._timeline.feed(self._encoder.rows(encoded), out)
+        row = out[0]
+        sensor, code = int(row[outputs.SENSOR]), int(row[outputs.STATUS])
+        self._counts[sensor][code] += 1
+        if code > outputs.STARTED:
+            self._latest = None
+            return Estimate(row, self._layout, reason or _REASONS.get(outputs.STATUSES[code], ""))
+        estimate = self._latest = self._last_used[sensor] = Estimate(row, self._layout)
+        if sensor not in self._advised:
+            self._advise(sensor)
+        return estimate
+
+    def process(self, measurements: Sequence[Measurement]) -> Track:
+        """As `step` on each in turn, with the same result, but faster."""
+        if len(self._sizes) > 1:
+            self._choose_size(measurements)
+        encode = self._encoder.encode
+        rows = self._encoder.rows(b"".join([encode(item)[0] for item in measurements]))
+        out = np.empty((len(rows), self._runner.output_length))
+        for start in range(0, len(rows), _BLOCK):
+            self._feed(rows[start : start + _BLOCK].copy(), out[start : start + _BLOCK])
+        return Track(out, self._layout)
+
+    def run(
+        self,
+        times: ArrayLike,
+        measurements: ArrayLike,
+        sensors: Sequence[str] | np.ndarray | str | None = None,
+        poses: Sequence[Pose | None] | Pose | None = None,
+        covariances: Any = None,
+        mean_gains: ArrayLike | None = None,
+    ) -> Track:
+        """As `update` on each row of `measurements`. The other arguments hold an item a row."""
+        t, z = np.asarray(times, dtype=float), np.asarray(measurements, dtype=float)
+        z = z[:, None] if z.ndim == 1 else z
+        if t.ndim != 1 or z.ndim != 2:
+            raise ValueError(
+                f"times must be a vector and measurements a matrix, not {t.shape} and {z.shape}"
+            )
+        names: Any = [sensors] * len(t) if isinstance(sensors, str) else sensors
+        places: Any = [poses] * len(t) if isinstance(poses, Pose) else poses
+        gains = None if mean_gains is None else np.ravel(mean_gains).astype(float)
+        columns = {
+            "measurements": z,
+            "sensors": names,
+            "poses": places,
+            "covariances": covariances,
+            "mean_gains": gains,
+        }
+        for name, column in columns.items():
+            if column is not None and len(column) != len(t):
+                raise ValueError(f"there are {len(t)} times, but {len(column)} {name}")
+        if len(t) and not self._fitting_size(z.shape[1], places is not None):
+            raise ValueError(
+                f"measurements have {z.shape[1]} values, where {self._sizes[-1]} are needed"
+            )
+        if covariances is not None:
+            full: Any = [
+                [None] * len(t) if column is None else column for column in columns.values()
+            ]
+            return self.process([Measurement(*item) for item in zip(t, *full, strict=True)])
+
+        if len(self._sizes) > 1 and len(t):
+            self._set_size(self._fitting_size(z.shape[1], places is not None))
+        for name in {None} if names is None else set(names):
+            self._encoder.index(name)
+        out = np.empty((len(t), self._runner.output_length))
+        for start in range(0, len(t), _BLOCK):
+            part = slice(start, start + _BLOCK)
+            given: Any = [None if item is None else item[part] for item in (names, places, gains)]
+            self._feed(self._encoder.encode_arrays(t[part], z[part], *given), out[part])
+        return Track(out, self._layout)
+
+    def predict(self, t: float) -> Estimate | None:
+        """The estimate for `t`, or the newest if that is later. None if no track runs then."""
+        state = self._timeline.history.state
+        out = np.empty((1, self._runner.output_length))
+        status = (
+            outputs.STATUSES[int(state[track.LAST_STATUS])]
+            if t <= state[track.TIME]
+            else Status.FUSED
+        )
+        self._timeline.describe(t, int(state[track.LAST_SENSOR]), status, out)
+        estimate = Estimate(out[0], self._layout)
+        return None if estimate.state is None else estimate
+
+    @property
+    def latest(self) -> Estimate | None:
+        """The estimate at the newest measurement that was used, with late ones worked in."""
+        t = self._timeline.history.state[track.TIME]
+        if self._latest is None or self._latest.t != t:
+            self._latest = self.predict(t)
+        return self._latest
+
+    def set_position(
+        self, t: float, position: ArrayLike, covariance: ArrayLike | None = None
+    ) -> None:
+        """Restart the track there, at `t` or the newest stamp if that is later. Keeps the noise."""
+        values = numbers(position) or []
+        size = self._fitting_size(len(values), True)
+        if (
+            not size
+            or not np.abs([t / inputs.LATEST, *np.divide(values, inputs.LARGEST)]).max() < 0.5
+        ):
+            raise ValueError(f"a position needs a finite time and {self._sizes[0]} finite values")
+        t = max(t, self._timeline.history.newest)
+        encoded, reason = Encoder(self.settings, size).encode(
+            Measurement(
+                t,
+                values,
+                next(iter(self.settings.sensors)),
+                Pose.IDENTITY,
+                covariance,
+                None,
+                "position",
+            )
+        )
+        if reason:
+            raise ValueError(reason)
+        # Until a measurement settles the dimensions, the position may have to be set again.
+        self._placement = (t, values, covariance) if len(self._sizes) > 1 else None
+        if size != self._runner.setup.m:
+            self._build(size)
+        row = self._encoder.rows(encoded)
+        row[0, inputs.FAULT] = inputs.PLACE
+        self._timeline.feed(row, np.empty((1, self._runner.output_length)))
+        self._latest = None
+
+    def reconfigure(self, settings: Settings | Mapping[str, Any]) -> None:
+        """Go on with new settings, or with some keys changed. Only live keys may differ."""
+        if not isinstance(settings, Settings):
+            settings = self.settings.updated(settings)
+        old, new = self.settings.to_dict(), settings.to_dict()
+        known = keys({**self.settings.sensors, **settings.sensors})
+        for key, definition in known.items():
+            if old.get(key) != new.get(key) and not definition.live:
+                raise SettingsError(f"{key} cannot change while the tracker runs")
+        if list(settings.sensors) != list(self.settings.sensors):
+            settings = replace(
+                settings, sensors={name: settings.sensors[name] for name in self.settings.sensors}
+            )
+        self.settings = settings
+        self._runner = Runner(settings, self._runner.setup.m, self._compiled)
+        self._timeline.use(self._runner, settings.history_length)
+
+    def compile(self) -> None:
+        """Go on with compiled code, if Numba is installed."""
+        self._compiled = numba_path.available()
+        self.reconfigure(self.settings)
+
+    def noise(self, sensor: str | None = None) -> Estimate | None:
+        """The estimate of this sensor's last used measurement, which says what was learned."""
+        return self._last_used.get(self._encoder.index(sensor))
+
+    def learned_settings(self) -> dict[str, Any]:
+        """The dotted keys that would start a new Tracker with what this one has learned."""
+        return self._runner.learned_settings(self._timeline.history.state, self.settings)
+
+    @property
+    def counts(self) -> dict[str, Counter[Status]]:
+        """For each sensor, how many measurements ended with each status."""
+        return {
+            name: +Counter(dict(zip(outputs.STATUSES, counts, strict=True)))
+            for name, counts in zip(self.settings.sensors, self._counts, strict=True)
+        }
+
+    @property
+    def dimensions(self) -> int | None:
+        """How many coordinates a position has: 0 for a custom model, None if not yet known."""
+        return self._layout.dimensions if len(self._sizes) == 1 else None
+
+    @property
+    def state_names(self) -> tuple[str, ...]:
+        return self._layout.state_names
+
+    @property
+    def model(self) -> Model:
+        return self._runner.model
+
+    def _build(self, size: int) -> None:
+        self._runner = runner = Runner(self.settings, size, self._compiled)
+        self._encoder = Encoder(self.settings, size)
+        self._timeline = Timeline(runner, self.settings.history_length)
+        dimensions = size if runner.model.order else 0
+        self._layout = Layout(
+            tuple(self.settings.sensors), runner.model.state_names, dimensions, runner.parts
+        )
+        self._latest: Estimate | None = None
+
+    def _fitting_size(self, length: int, posed: bool) -> int:
+        """The most dimensions that the settings allow and a z of this length can serve, or 0."""
+        fitting = [size for size in self._sizes if size == length or (posed and size < length <= 3)]
+        return max(fitting, default=0)
+
+    def _choose_size(self, measurements: Sequence[Measurement]) -> None:
+        """Take the dimensions from the first measurement that could be used."""
+        for item in measurements:
+            self._encoder.index(item.sensor)
+            z = (item.fault is None and numbers(item.z)) or []
+            size = self._fitting_size(len(z), item.pose is not None)
+            if size and all(abs(value) < inputs.LARGEST for value in z):
+                self._set_size(size)
+                return
+
+    def _set_size(self, size: int) -> None:
+        self._sizes = [size]
+        if size != self._runner.setup.m:
+            self._build(size)
+            if self._placement and len(self._placement[1]) >= size:
+                self.set_position(*self._placement)
+
+    def _feed(self, rows: np.ndarray, out: np.ndarray) -> None:
+        self._timeline.feed(rows, out)
+        self._latest = None
+        kinds = len(outputs.STATUSES)
+        pairs = (out[:, outputs.SENSOR] * kinds + out[:, outputs.STATUS]).astype(int)
+        counts = np.bincount(pairs)
+        for pair in counts.nonzero()[0].tolist():
+            self._counts[pair // kinds][pair % kinds] += int(counts[pair])
+        used = pairs % kinds <= outputs.STARTED
+        for sensor in {
+            pair // kinds
+            for pair in counts.nonzero()[0].tolist()
+            if pair % kinds <= outputs.STARTED
+        }:
+            last = (used & (pairs // kinds == sensor)).nonzero()[0][-1]
+            self._last_used[sensor] = Estimate(out[last].copy(), self._layout)
+            if sensor not in self._advised:
+                self._advise(sensor)
+
+    def _advise(self, sensor: int) -> None:
+        self._advised.add(sensor)
+        advice.on_sensor(self.settings, self._last_used[sensor])
