@@ -89,8 +89,11 @@ class TransformBuffer:
         self._fixed_poses: dict[tuple[str, str], Pose] = {}
         self._warned = False
 
-    def add(self, message: Any, now_ns: int, static: bool = False) -> None:
-        """Store a TFMessage's transforms, except any that is not a rigid motion."""
+    def add(self, message: Any, now_ns: int, static: bool = False, replace: bool = True) -> None:
+        """Store a TFMessage's transforms, except any that is not a rigid motion.
+
+        Without `replace`, only frames that are not known yet are added.
+        """
         for item in message.transforms:
             parent, child = frame_name(item.header.frame_id), frame_name(item.child_frame_id)
             transform = _checked(item.transform)
@@ -98,6 +101,8 @@ class TransformBuffer:
                 self._warn(parent, child)
                 continue
             edge = self._edges.get(child)
+            if edge is not None and not replace:
+                continue
             fixed = transform if static else None
             if edge is None or edge.parent != parent or edge.fixed != fixed:
                 edge = self._replace(_Edge(parent, child, fixed))

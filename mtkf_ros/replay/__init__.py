@@ -1,0 +1,1 @@
+"""`mtkf replay` and `mtkf simulate`: the tracker on recordings, without ROS."""

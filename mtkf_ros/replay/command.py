@@ -1,0 +1,120 @@
+"""`mtkf replay`: the tracker on a bag or a table."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+from mtkf_ros import interrupts
+from mtkf_ros.files import FileError
+from mtkf_ros.files.output import check_output, write_text
+from mtkf_ros.replay.inputs import add_input_arguments, open_input
+from mtkf_ros.replay.outputs import open_output, output_kind
+from mtkf_ros.replay.progress import progress
+from mtkf_ros.replay.recordings import Recording
+from mtkf_ros.replay.run import Batch, batches
+from mtkf_ros.replay.summary import Summary
+from mtkf_ros.replay.truth import Truth
+
+logger = logging.getLogger("mtkf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_input_arguments(parser)
+    parser.add_argument(
+        "--output",
+        type=Path,
+        metavar="FILE.csv|FILE.tum|BAG",
+        help="write a table with a row per measurement, a TUM trajectory, or a bag of estimates",
+    )
+    parser.add_argument(
+        "--truth", metavar="TOPIC|FILE", help="score the raw fixes and the estimates against this"
+    )
+    parser.add_argument(
+        "--smooth", action="store_true", help="let later measurements improve earlier estimates"
+    )
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE.html", help="write a page with plots and findings"
+    )
+    parser.add_argument("--force", action="store_true", help="replace existing outputs")
+
+
+def run(args: argparse.Namespace) -> int:
+    inputs = [Path(name) for name in (args.input, args.config, args.truth) if name]
+    _check_outputs(args, inputs)
+    with open_input(args) as recording:
+        truth = None if args.truth is None else Truth(args.truth, recording)
+        summary = Summary(recording.settings, args.smooth)
+        sinks: list[Callable[[Batch], None]] = [summary.add]
+        if args.report:
+            from mtkf_ros.report import Report
+
+            report = Report(recording.settings, args.input.resolve().name)
+            sinks.append(report.add)
+        _replay(args, inputs, recording, truth, summary, sinks)
+        summary.world_frame = recording.world_frame
+        summary.notes += _notes(recording, truth, summary)
+    try:
+        if args.report:
+            write_text(args.report, report.render(summary), overwrite=args.force, inputs=inputs)
+    finally:
+        print(summary.text(), flush=True)
+    for path in filter(None, (args.output, args.report)):
+        logger.info(f"wrote {path}")
+    if not summary.used:
+        worst = max(summary.causes, key=lambda key: summary.counts[key[0]][key[1]])
+        raise FileError(f"no measurement could be used: {summary.causes[worst]}")
+    return 0
+
+
+def _check_outputs(args: argparse.Namespace, inputs: list[Path]) -> None:
+    """Refuse now what would otherwise be refused after the work."""
+    if args.output:
+        output_kind(args.output)
+    if args.output and args.report:
+        output, report = args.output.resolve(), args.report.resolve()
+        if output == report or output in report.parents:
+            raise FileError(f"--report {args.report} would be part of --output {args.output}")
+    for path in filter(None, (args.output, args.report)):
+        check_output(path, overwrite=args.force, inputs=inputs)
+
+
+def _replay(
+    args: argparse.Namespace,
+    inputs: list[Path],
+    recording: Recording,
+    truth: Truth | None,
+    summary: Summary,
+    sinks: list[Callable[[Batch], None]],
+) -> None:
+    with ExitStack() as stack:
+        if args.output:
+            output = open_output(args.output, recording, args.force, inputs)
+            write, keep_partial = stack.enter_context(output)
+            sinks = [write, *sinks]
+        try:
+            with progress(args.input.name) as show:
+                for batch in batches(recording, truth, args.smooth, show):
+                    with interrupts.postponed():
+                        for sink in sinks:
+                            sink(batch)
+        except KeyboardInterrupt:
+            if args.output and summary.total:
+                logger.warning(f"the first {summary.total:,} rows are in {keep_partial()}")
+            raise
+        if not summary.total:
+            where = "" if recording.window.whole else " within --start and --duration"
+            problem = f"{args.input} has no measurements{where}"
+            raise FileError("\n".join([problem, *recording.problems()]))
+
+
+def _notes(recording: Recording, truth: Truth | None, summary: Summary) -> list[str]:
+    notes = recording.problems()
+    if recording.partial:
+        notes.append("the recording is partial: what is intact was read")
+    if truth is not None and summary.used and summary.score is None:
+        notes.append(f"nothing was scored: {truth.explain()}")
+    return notes

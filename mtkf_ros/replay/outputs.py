@@ -1,0 +1,84 @@
+"""Where a replay's rows go: a table, a TUM trajectory or a bag, by the name's suffix."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from mtkf_core import Status
+from mtkf_ros.conversion import TRANSFORMS
+from mtkf_ros.files import FileError
+from mtkf_ros.files.table_writer import TableWriter, TumWriter
+from mtkf_ros.messages import ESTIMATE, NOISE, ODOMETRY, Messages
+from mtkf_ros.pipeline import UNNAMED_WORLD
+from mtkf_ros.replay.recordings import Recording
+from mtkf_ros.replay.run import Batch
+from mtkf_ros.replay.sensors import NODE
+
+# Whoever types one of these does not want a bag's folder of that name.
+OTHER_FORMATS = ".gz .htm .html .json .npy .npz .parquet .png .tsv .txt .xls .xlsx .yaml .yml"
+ESTIMATED = (Status.FUSED, Status.STARTED, Status.OUTLIER, Status.DEEP_FADE)
+
+
+def output_kind(path: Path) -> str:
+    """What the name asks for: a "table", a "tum" trajectory or a "bag"."""
+    suffix = path.suffix.lower()
+    if suffix in OTHER_FORMATS.split() or str(path) == "-":
+        raise FileError(f"cannot write {path}: the output is FILE.csv, FILE.tum or a bag")
+    return {".csv": "table", ".tum": "tum"}.get(suffix, "bag")
+
+
+@contextmanager
+def open_output(
+    path: Path, recording: Recording, overwrite: bool, inputs: Sequence[Path]
+) -> Iterator[tuple[Callable[[Batch], None], Callable[[], Path]]]:
+    """Gives a function that writes a batch, and one that keeps what is written as partial."""
+    kind = output_kind(path)
+    if kind == "bag":
+        from mtkf_ros.files.bag_writer import BagWriter
+
+        with BagWriter(path, overwrite=overwrite, inputs=inputs) as bag:
+            yield _BagOutput(bag, recording).write, bag.keep_partial
+    else:
+        writer = TableWriter if kind == "table" else TumWriter
+        with writer(path, overwrite=overwrite, inputs=inputs) as table:
+            yield lambda batch: table.write(batch.row_stamps, batch.track), table.keep_partial
+
+
+class _BagOutput:
+    """The node's topics: the noise for every row, the estimate for each that the filter saw."""
+
+    def __init__(self, bag: Any, recording: Recording) -> None:
+        from mtkf_ros.files.message_types import message_class
+
+        self._bag, self._recording, self._messages = bag, recording, Messages(message_class)
+        self._log_time = 0
+        bag.add_topic(f"{NODE}/estimate", ESTIMATE)
+        bag.add_topic(f"{NODE}/noise", NOISE)
+        self._spatial = recording.settings.motion.model != "custom"
+        if self._spatial:
+            bag.add_topic(f"{NODE}/odometry", ODOMETRY)
+            if recording.settings.publish_tf:
+                bag.add_topic("/tf", TRANSFORMS)
+
+    def write(self, batch: Batch) -> None:
+        write, messages, settings = self._bag.write, self._messages, self._recording.settings
+        frame, size = self._recording.world_frame or UNNAMED_WORLD, batch.track.dimensions
+        for row, stamp in enumerate(batch.stamps.tolist()):
+            estimate, known = batch.track[row], batch.known[row]
+            if known or not self._log_time:  # a wild stamp must not stretch the bag over years
+                self._log_time = max(stamp, 0)
+            now = self._log_time
+            write(f"{NODE}/noise", now, messages.noise(estimate, stamp, frame))
+            if not known or estimate.status not in ESTIMATED:
+                continue
+            write(f"{NODE}/estimate", now, messages.estimate(estimate, stamp, frame, size))
+            if self._spatial:
+                target = settings.target_frame
+                odometry = messages.odometry(estimate, stamp, frame, target, size)
+                write(f"{NODE}/odometry", now, odometry)
+                if settings.publish_tf:
+                    transform = messages.transform(stamp, frame, target, batch.position[row])
+                    write("/tf", now, messages.transforms([transform]))

@@ -1,0 +1,128 @@
+"""Runs the tracker over a recording, some thousands of measurements at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+import mtkf_core
+from mtkf_core import Measurement, Settings, Track, Tracker
+from mtkf_ros.replay.recordings import Recording, Row
+from mtkf_ros.replay.truth import Truth
+
+BATCH = 2000
+
+Show = Callable[[float, int], None]  # takes the share that is done, and the measurements so far
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Consecutive rows of a replay, in the order processed."""
+
+    settings: Settings
+    row_stamps: Sequence[int | None]  # nanoseconds; None for a row without a readable time
+    measurements: Sequence[Measurement]
+    track: Track
+    known: np.ndarray  # whether the row has an estimate at its own stamp; if not, its state is NaN
+    reference: Truth | None
+
+    def __len__(self) -> int:
+        return len(self.row_stamps)
+
+    @cached_property
+    def stamps(self) -> np.ndarray:
+        """The stamps as integers, with a neighbour's for a row that has none."""
+        last = next((stamp for stamp in self.row_stamps if stamp is not None), 0)
+        filled = [last := last if stamp is None else stamp for stamp in self.row_stamps]
+        return np.array(filled, np.int64)
+
+    @cached_property
+    def position(self) -> np.ndarray:
+        """What a perfect sensor at the origin would measure: H x."""
+        return self.track.state @ self._observation.T
+
+    @cached_property
+    def position_covariance(self) -> np.ndarray:
+        return self._observation @ self.track.covariance @ self._observation.T
+
+    @cached_property
+    def raw(self) -> np.ndarray:
+        """Each fix in the world frame, over the mean gain that it was given. NaN if it is none."""
+        sensors, track = self.settings.sensors, self.track
+        gains = [
+            item.mean_gain or sensors[str(item.sensor)].mean_gain for item in self.measurements
+        ]
+        with np.errstate(all="ignore"):
+            fixes = track.origin + track.measurement / np.array(gains)[:, None]
+        fixes[track.measures_velocity | ~(np.abs(fixes) < 1e100).all(axis=1)] = np.nan
+        return fixes
+
+    @cached_property
+    def truth(self) -> np.ndarray | None:
+        """The true position at each stamp, NaN where it is not known."""
+        return self.reference and self.reference.at(self.stamps, len(self._observation))
+
+    @cached_property
+    def _observation(self) -> np.ndarray:
+        if self.settings.motion.model == "custom":
+            return self.settings.custom_matrices()[2]
+        return np.eye(self.track.dimensions, len(self.track.state_names))
+
+
+def batches(
+    recording: Recording,
+    truth: Truth | None = None,
+    smooth: bool = False,
+    show: Show = lambda share, count: None,
+) -> Iterator[Batch]:
+    """Replay a recording, and `show` how far it has got. Smoothing holds all of it in memory."""
+    if not smooth:
+        for rows, track in _filtered(recording, show):
+            yield _batch(recording, rows, track, truth)
+    elif chunks := list(_chunks(recording, show)):
+        track = mtkf_core.smooth(recording.settings, [item for rows in chunks for _, item in rows])
+        for k, rows in enumerate(chunks):
+            yield _batch(recording, rows, track[k * BATCH : (k + 1) * BATCH], truth)
+
+
+def _filtered(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Track]]:
+    """The rows and their estimates, which have the same dimensions throughout."""
+    tracker = Tracker(recording.settings)
+    chunks = _chunks(recording, show)
+    for rows in chunks:
+        track = tracker.process([item for _, item in rows])
+        if tracker.dimensions is None and len(rows) == BATCH:
+            break
+        yield rows, track
+    else:
+        return
+    # A whole batch without a usable measurement: read on until one shows them, and start again.
+    while tracker.dimensions is None and (rows := next(chunks, [])):
+        tracker.process([item for _, item in rows])
+    size = tracker.dimensions or recording.settings.sizes()[-1]
+    tracker = Tracker(recording.settings.updated({"dimensions": size}))
+    for rows in _chunks(recording, show):
+        yield rows, tracker.process([item for _, item in rows])
+
+
+def _chunks(recording: Recording, show: Show) -> Iterator[list[Row]]:
+    samples, count = recording.samples(), 0
+    while rows := list(islice(samples, BATCH)):
+        yield rows
+        count += len(rows)
+        show(recording.progress(), count)
+
+
+def _batch(recording: Recording, rows: list[Row], track: Track, truth: Truth | None) -> Batch:
+    stamps, measurements = zip(*rows, strict=True)
+    if 0 in stamps:
+        # A first stamp of zero may since have turned out to be a missing one.
+        stamps = tuple(recording.origin() if row[0] == 0 == row[1].t else row[0] for row in rows)
+    known = track.t == np.array([item.t for item in measurements])
+    known &= np.isfinite(track.state[:, :1]).any(axis=1)
+    track.state[~known], track.covariance[~known] = np.nan, np.nan
+    return Batch(recording.settings, stamps, measurements, track, known, truth)

@@ -1,0 +1,205 @@
+"""What a replay came to: counts by status, what was learned of each sensor, and the errors."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from mtkf_core import Estimate, Measurement, Settings, Status
+from mtkf_ros.conversion import NANOSECONDS
+from mtkf_ros.replay.run import Batch
+from mtkf_ros.replay.truth import Score
+
+# For what the tracker refuses. What was refused before it comes with a cause of its own.
+CAUSES = {
+    Status.OUTLIER: "too far from the estimate",
+    Status.DEEP_FADE: "its gain was near 0",
+    Status.INVALID: "a number in it is not finite, or too large",
+    Status.TOO_LATE: "older than history_length allows",
+    Status.WILD_STAMP: "its stamp is far from its neighbours'",
+    Status.NO_TRACK: "it cannot start a track: that takes a position, or initial_state",
+}
+
+
+class Summary:
+    """Takes a replay's batches, and keeps a fixed amount of each."""
+
+    def __init__(self, settings: Settings, smoothed: bool = False) -> None:
+        self.settings, self.smoothed = settings, smoothed
+        self.counts: dict[str, Counter[Status]] = {name: Counter() for name in settings.sensors}
+        self.causes: dict[tuple[str, Status], str] = {}
+        self.noise: dict[str, Estimate | None] = dict.fromkeys(settings.sensors)
+        self.latest: Estimate | None = None
+        self.world_frame: str | None = None
+        self.notes: list[str] = []
+        self._first_stamps: dict[tuple[str, Status], int | None] = {}
+        self._state_names: Sequence[str] = ()
+        self._fix_score, self._other_score = Score(), Score()
+        self._scored_axes = 0
+
+    @property
+    def total(self) -> int:
+        """How many measurements were read."""
+        return sum(sum(counts.values()) for counts in self.counts.values())
+
+    @property
+    def used(self) -> int:
+        return self.tracks + sum(counts[Status.FUSED] for counts in self.counts.values())
+
+    @property
+    def tracks(self) -> int:
+        return sum(counts[Status.STARTED] for counts in self.counts.values())
+
+    @property
+    def score(self) -> Score | None:
+        """The errors at the position fixes, or where there are none, at the other measurements."""
+        return next((score for score in (self._fix_score, self._other_score) if score.count), None)
+
+    def add(self, batch: Batch) -> None:
+        track = batch.track
+        rows = list(zip(track.sensor.tolist(), track.status.tolist(), strict=True))
+        for (sensor, word), count in Counter(rows).items():
+            status = Status(word)
+            self.counts[sensor][status] += count
+            if not status.used and (sensor, status) not in self.causes:
+                first = rows.index((sensor, word))
+                self.causes[sensor, status] = _cause(status, batch.measurements[first])
+                self._first_stamps[sensor, status] = batch.row_stamps[first]
+        used = np.flatnonzero(track.used)
+        for sensor, last in dict(zip(track.sensor[used].tolist(), used, strict=True)).items():
+            self.noise[sensor] = track[int(last)]
+        if len(used):
+            self.latest, self._state_names = track[int(used[-1])], track.state_names
+        self._add_errors(batch)
+
+    def text(self) -> str:
+        """The summary as the command prints it."""
+        parts = [self._headline(), self._counts(), self._drops(), self._learned(), self._errors()]
+        parts.append([f"Note: {note}" for note in self.notes])
+        return "\n\n".join("\n".join(map(_printable, lines)) for lines in parts if lines)
+
+    def _add_errors(self, batch: Batch) -> None:
+        if not batch.known.any() or batch.truth is None:
+            return
+        axes = int(np.isfinite(batch.truth).any(axis=0).sum())
+        if not axes:
+            return
+        self._scored_axes = axes
+        scored = batch.known & np.isfinite(batch.truth[:, 0])
+        fix = np.isfinite(batch.raw[:, 0])
+        for score, rows in ((self._fix_score, scored & fix), (self._other_score, scored & ~fix)):
+            if rows.any():
+                score.add(
+                    batch.position[rows, :axes],
+                    batch.position_covariance[rows, :axes, :axes],
+                    batch.raw[rows, :axes],
+                    batch.truth[rows, :axes],
+                )
+
+    def _headline(self) -> list[str]:
+        frame = f" in frame {self.world_frame}" if self.world_frame else ""
+        lines = [
+            f"{_many(self.total, 'measurement')}, {self.used:,} used, "
+            f"{_many(self.tracks, 'track')}{frame}",
+            f"filter {self.settings.filter}{', smoothed' if self.smoothed else ''}, "
+            f"motion {self.settings.motion.model}",
+        ]
+        if self.latest is not None and self.latest.state is not None:
+            lines[1] += f", process noise {_number(self.latest.process_noise)}"
+            state = zip(self._state_names[:6], self.latest.state, strict=False)
+            lines.append("last state: " + ", ".join(f"{k} {value:.7g}" for k, value in state))
+        return lines
+
+    def _counts(self) -> list[str]:
+        seen = [s for s in Status if any(counts[s] for counts in self.counts.values())]
+        rows = [
+            [name, *(f"{n:,}" for n in (sum(counts.values()), *(counts[s] for s in seen)))]
+            for name, counts in self.counts.items()
+        ]
+        return _table(["sensor", "read", *map(str, seen)], rows)
+
+    def _drops(self) -> list[str]:
+        lines = []
+        for (sensor, status), cause in sorted(self.causes.items()):
+            stamp = self._first_stamps[sensor, status]
+            when = "" if stamp is None else f" at {stamp / NANOSECONDS:.3f} s"
+            count = self.counts[sensor][status]
+            first = ", the first" if count > 1 else ""
+            lines.append(f"  {sensor}: {count:,} {status}{first}{when}: {cause}")
+        return lines and ["Not used:", *lines]
+
+    def _learned(self) -> list[str]:
+        header = ["mean gain", "gain variance", "additive sd", "total noise sd", "direction terms"]
+        rows = {name: _noise_cells(noise) for name, noise in self.noise.items() if noise}
+        kept = [k for k in range(len(header)) if any(cells[k] for cells in rows.values())]
+        title = "fixed noise" if self.settings.filter == "kalman" else "learned noise"
+        body = [[name, *(cells[k] for k in kept)] for name, cells in rows.items()]
+        return _table([title, *(header[k] for k in kept)], body) if rows else []
+
+    def _errors(self) -> list[str]:
+        score = self.score
+        if score is None:
+            return []
+        name = "smoothed" if self.smoothed else "filtered"
+        rows = [[name, _number(score.mean), _number(score.rmse), f"{score.coverage:.1%}"]]
+        if score is self._fix_score:
+            rows.insert(0, ["raw", _number(score.raw_mean), _number(score.raw_rmse), ""])
+        return [
+            f"Against the truth, at {_many(score.count, 'measurement')} "
+            f"in {_many(self._scored_axes, 'dimension')}:",
+            *_table(["", "mean error", "RMSE", "95% coverage"], rows),
+        ]
+
+
+def _cause(status: Status, measurement: Measurement) -> str:
+    if status is Status.WRONG_LENGTH and not measurement.reason:
+        return (
+            f"it has {_many(len(measurement.z), 'value')}; that or the size of its covariance "
+            "does not fit the tracker's dimensions"
+        )
+    return measurement.reason or CAUSES.get(status, str(status))
+
+
+def _noise_cells(noise: Estimate) -> list[str]:
+    gain = _number(noise.mean_gain)
+    if noise.gain_uncertainty > 0.0:
+        gain += f" +- {abs(noise.mean_gain) * noise.gain_uncertainty:.2g}"
+    direction = np.nan_to_num(noise.gain_direction)
+    return [
+        gain,
+        _number(noise.gain_variance),
+        _deviations(noise.additive_covariance),
+        _deviations(noise.noise_covariance),
+        " ".join(f"{term:+.2f}" for term in direction) if direction.any() else "",
+    ]
+
+
+def _deviations(covariance: np.ndarray) -> str:
+    variances = np.diagonal(covariance)[:3]
+    return " ".join(f"{math.sqrt(variance):.3g}" for variance in variances if variance >= 0.0)
+
+
+def _number(value: float) -> str:
+    if math.isnan(value):
+        return ""
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
+
+
+def _many(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _table(header: list[str], rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    return [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in (header, *rows)
+    ]
+
+
+def _printable(line: str) -> str:
+    """A name from a recording must not be able to steer the terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)

@@ -1,0 +1,153 @@
+"""The target's true path, from a topic or a table, and the errors against it."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from mtkf_core import Pose, metrics
+from mtkf_ros.conversion import NANOSECONDS, RANGE, frame_name
+from mtkf_ros.files import FileError
+from mtkf_ros.files.bag_reader import is_bag
+from mtkf_ros.files.table_reader import TableReader
+from mtkf_ros.replay.recordings import BagRecording, Recording, Window
+from mtkf_ros.replay.sensors import find_topic, require_topic
+
+# The truth is interpolated across a second, or across this many of its usual steps if that is more.
+MAX_STEPS = 3
+
+Fix = tuple[int, Sequence[float]]
+
+
+class Truth:
+    """True positions by stamp. A topic is read when first needed, as it needs the world frame."""
+
+    def __init__(self, name: str, recording: Recording) -> None:
+        self.name, self._recording = name, recording
+        self._fault = ""
+        if isinstance(recording, BagRecording) and (
+            find_topic(name, recording.bag.topics) or not Path(name).exists()
+        ):
+            try:
+                topic = require_topic(name, recording.bag.topics)
+            except FileError as error:
+                raise FileError(f"--truth: {error}") from None
+            if "/Twist" in recording.bag.topics[topic].type:
+                raise FileError(f"--truth needs positions, and {topic} holds velocities")
+            self._fixes = self._from_topic(recording, topic)
+        elif Path(name).exists() and is_bag(Path(name)):
+            raise FileError(f"--truth takes a table or a topic of the input, and {name} is a bag")
+        else:
+            self._fixes = self._from_table(Path(name))
+            if not len(self._path[0]):
+                raise FileError(f"--truth: {name} has no row with a time and a position")
+
+    def at(self, stamps: np.ndarray, dimensions: int) -> np.ndarray:
+        """The position at each stamp. NaN outside the truth, in its gaps and for axes it lacks."""
+        times, positions, widest = self._path
+        result = np.full((len(stamps), dimensions), np.nan)
+        if len(times):
+            after = np.searchsorted(times, stamps).clip(max=len(times) - 1)
+            before = np.where(times[after] == stamps, after, (after - 1).clip(min=0))
+            gap = times[after] - times[before]
+            inside = (times[before] <= stamps) & (stamps <= times[after]) & (gap <= widest)
+            share = ((stamps - times[before]) / gap.clip(min=1))[:, None]
+            between = (1.0 - share) * positions[before] + share * positions[after]
+            result[inside, : positions.shape[1]] = between[inside, :dimensions]
+        return result
+
+    def explain(self) -> str:
+        """Why no estimate could be scored."""
+        times = self._path[0] / NANOSECONDS
+        if not len(times):
+            return f"{self.name} gave no usable position" + (self._fault and f": {self._fault}")
+        return f"no estimate lies within {self.name}, from {times[0]:.3f} to {times[-1]:.3f} s"
+
+    @cached_property
+    def _path(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Sorted stamps, their positions, and the widest gap to interpolate."""
+        times, positions = _stacked(self._fixes)
+        steps = np.diff(times)
+        usual = float(np.median(steps[steps > 0])) if steps.any() else 0.0
+        return times, positions, max(NANOSECONDS, MAX_STEPS * usual)
+
+    def _from_table(self, path: Path) -> Iterator[Fix]:
+        with TableReader(path, prefer="true_") as table:
+            for _, stamp, values, problem in table:
+                if stamp is not None and not problem:
+                    yield stamp, values
+
+    def _from_topic(self, recording: BagRecording, topic: str) -> Iterator[Fix]:
+        bag, world = recording.bag, recording.world_frame
+        given = {"world_frame": world, "sensors": {"truth": {"topic": topic}}}
+        if bag.topics[topic].type == RANGE:
+            given["dimensions"] = 1
+        # Decoding tf a second time is most of the work, and the truth seldom needs it.
+        first = next((message for _, _, message in bag.messages([topic]) if message), None)
+        tf = first is not None and frame_name(first.header.frame_id) not in ("", world)
+        for stamp, fix in BagRecording(recording.path, given, Window(), bag, tf).samples():
+            if stamp is None or fix.fault is not None:
+                self._fault = self._fault or fix.reason
+            elif fix.pose is None or fix.pose is Pose.IDENTITY:
+                yield stamp, fix.z
+            elif len(fix.z) <= 3:
+                yield stamp, fix.pose.position + fix.pose.rotation[:, : len(fix.z)] @ fix.z
+
+
+def _stacked(fixes: Iterable[Fix]) -> tuple[np.ndarray, np.ndarray]:
+    stamps, values, size = array("q"), array("d"), 0
+    for stamp, position in fixes:
+        size = size or len(position)
+        if size and len(position) == size and math.hypot(*position) < 1e100:
+            stamps.append(stamp)
+            values.extend(position)
+    order = np.argsort(stamps, kind="stable")
+    return np.array(stamps, np.int64)[order], np.reshape(values, (len(stamps), size))[order]
+
+
+@dataclass
+class Score:
+    """Running errors of the estimates and of the raw fixes, over the same rows."""
+
+    count: int = 0
+    _sums: tuple[float, ...] = (0.0,) * 5
+
+    def add(
+        self, position: np.ndarray, covariance: np.ndarray, raw: np.ndarray, truth: np.ndarray
+    ) -> None:
+        """Take rows in which `position` and `truth` are finite."""
+        error, raw_error = metrics.errors(position, truth), metrics.errors(raw, truth)
+        try:
+            held = metrics.coverage(position, covariance, truth) * len(error)
+        except np.linalg.LinAlgError:  # a custom model may measure one thing twice
+            held = math.nan
+        sums = (error.sum(), error @ error, raw_error.sum(), raw_error @ raw_error, held)
+        self._sums = tuple(old + float(new) for old, new in zip(self._sums, sums, strict=True))
+        self.count += len(error)
+
+    @property
+    def mean(self) -> float:
+        return self._sums[0] / self.count
+
+    @property
+    def rmse(self) -> float:
+        return math.sqrt(self._sums[1] / self.count)
+
+    @property
+    def raw_mean(self) -> float:
+        return self._sums[2] / self.count
+
+    @property
+    def raw_rmse(self) -> float:
+        return math.sqrt(self._sums[3] / self.count)
+
+    @property
+    def coverage(self) -> float:
+        """The share of the estimates whose 95% ellipse holds the truth."""
+        return self._sums[4] / self.count
