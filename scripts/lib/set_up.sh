@@ -15,6 +15,7 @@ packages_inputs() { { echo "$root" && cat "$root/requirements/$(requirements)"; 
 build_inputs() {
   packages_inputs
   (cd "$root" && cksum CMakeLists.txt package.xml msg/* srv/* bin/*_node bin/mtkf scripts/lib/*.{py,sh})
+  echo "$root"/config/*.yaml "$root"/launch/*.py
 }
 
 packages_are_current() {
@@ -167,10 +168,9 @@ build() {
     rm -rf "$folder/mtkf_core"
     for name in "$root"/mtkf_ros/*; do rm -rf "$folder/mtkf_ros/${name##*/}"; done
   done
-  for folder in config launch; do
-    rm -rf "$home/install/share/mtkf_ros/$folder"
-    ln -s "$root/$folder" "$home/install/share/mtkf_ros/$folder"
-  done
+  # ros2 launch does not look into a linked folder, so each file is linked.
+  ln -sf "$root"/config/*.yaml "$home/install/share/mtkf_ros/config"
+  ln -sf "$root"/launch/*.py "$home/install/share/mtkf_ros/launch"
   echo "$inputs" >"$home/install/stamp"
 }
 
