@@ -1,0 +1,154 @@
+"""How the track and each sensor are doing, for /diagnostics and the log."""
+
+from __future__ import annotations
+
+import logging
+import math
+import time
+from collections import Counter
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from mtkf_core import Estimate, Status, Tracker
+from mtkf_ros.nodes import endpoints
+from mtkf_ros.nodes.activity import Activity
+from mtkf_ros.nodes.inputs import Input
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+# The filter's own verdicts. A few of these are normal, unlike the faults that never reach it.
+REJECTED = (Status.OUTLIER, Status.DEEP_FADE)
+REJECTED_IN_A_ROW = 3  # from here on they are a warning
+QUIET_TIME = 10.0  # seconds between log lines about one fault, and until its warning ends
+
+logger = logging.getLogger("mtkf")
+
+
+class SensorHealth:
+    """What became of one sensor's messages."""
+
+    def __init__(self, name: str, source: Input) -> None:
+        self.name, self.source = name, source
+        self.heard, self.used = Activity(), Activity()
+        self.counts: Counter[Status] = Counter()
+        self._unused_in_a_row = 0
+        self._last_drop = self._last_fault = ""
+        self._fault_time = -math.inf
+        self._logged: dict[Status, float] = {}
+        self._missed_at_start = source.missed
+        self._missed = 0
+        self._rate, self._rate_time, self._rate_count = 0.0, time.monotonic(), 0
+
+    def note(self, estimate: Estimate, t: float, now: float) -> None:
+        """Count a measurement stamped `t`, and log a fault if it is news."""
+        status = estimate.status
+        self.counts[status] += 1
+        self.heard.note(t, now)
+        if status.used:
+            self.used.note(t, now)
+            self._unused_in_a_row = 0
+            return
+        self._unused_in_a_row += 1
+        self._last_drop = f"{status}: {estimate.reason}" if estimate.reason else str(status)
+        if status not in REJECTED:
+            self._last_fault, self._fault_time = self._last_drop, time.monotonic()
+            if self._fault_time - self._logged.get(status, -math.inf) > QUIET_TIME:
+                self._logged[status] = self._fault_time
+                logger.warning(
+                    f"{self.name}: dropped a measurement as {self._last_drop} "
+                    f"({self.counts[status]} so far)"
+                )
+
+    def update(self) -> None:
+        """Take the rate since the last call, and notice messages that never arrived."""
+        wall, count = time.monotonic(), self.counts.total()
+        # Only a window that ends on news is closed, so that a slow sensor's rate is right too.
+        if count > self._rate_count:
+            self._rate = (count - self._rate_count) / (wall - self._rate_time)
+            self._rate_time, self._rate_count = wall, count
+        missed = self.source.missed - self._missed_at_start
+        if missed > self._missed:
+            self._last_fault = (
+                f"missed: {missed} messages were lost on the way or in a full queue: "
+                "try a larger depth, or reliability: reliable"
+            )
+            if wall - self._fault_time > QUIET_TIME:
+                logger.warning(f"{self.name}: {self._last_fault}")
+            self._missed, self._fault_time, self._last_drop = missed, wall, self._last_fault
+
+    def verdict(self, now: float) -> tuple[bytes, str]:
+        """A level and a sentence."""
+        source = self.source
+        if source.problem:
+            return ERROR, source.problem
+        if time.monotonic() - self._fault_time < QUIET_TIME:
+            return WARN, self._last_fault
+        if self.heard.last is None:
+            lacking = "message" if source.publishers else "publisher"
+            return WARN, f"waiting for a {lacking} on {source.name}"
+        if self.heard.is_overdue(now):
+            return WARN, f"stale: no message for {now - self.heard.last:.1f} s"
+        if self._unused_in_a_row >= REJECTED_IN_A_ROW:
+            return WARN, f"the last {self._unused_in_a_row} were not used: {self._last_drop}"
+        return OK, "receiving"
+
+    def values(self, now: float, noise: Estimate | None) -> dict[str, Any]:
+        """The figures behind the verdict."""
+        values: dict[str, Any] = {
+            "topic": self.source.name,
+            "type": self.source.type or "",
+            "publishers": self.source.publishers,
+            "rate": 0.0 if self.heard.is_overdue(now) else self._rate,
+            "received": self.counts.total(),
+            **{str(status): self.counts[status] for status in Status if self.counts[status]},
+        }
+        if self._missed:
+            values["missed"] = self._missed
+        if self._last_drop:
+            values["last_drop"] = self._last_drop
+        if noise is not None:
+            values.update(mean_gain=noise.mean_gain, gain_variance=noise.gain_variance)
+        return values
+
+
+class Diagnostics:
+    """Publishes a status for the track and one for each sensor."""
+
+    def __init__(self, node: Node, tracker: Tracker) -> None:
+        self._node, self._tracker = node, tracker
+        self._name = node.get_fully_qualified_name().lstrip("/")
+        self._publisher = endpoints.publisher(
+            node, "diagnostic_msgs/msg/DiagnosticArray", "/diagnostics"
+        )
+
+    def publish(
+        self,
+        now: float,
+        verdict: tuple[bytes, str],
+        values: dict[str, Any],
+        sensors: dict[str, SensorHealth],
+    ) -> None:
+        """Publish the track's verdict and values, followed by the sensors'."""
+        if not self._publisher.get_subscription_count():
+            return
+        statuses = [self._status("track", verdict, values)]
+        for name, health in sensors.items():
+            values = health.values(now, self._tracker.noise(name))
+            statuses.append(self._status(f"sensor {name}", health.verdict(now), values))
+        message = DiagnosticArray(status=statuses)
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+
+    def _status(self, part: str, verdict: tuple[bytes, str], values: dict[str, Any]) -> Any:
+        return DiagnosticStatus(
+            level=verdict[0],
+            name=f"{self._name}: {part}",
+            message=verdict[1],
+            hardware_id=self._name,
+            values=[
+                KeyValue(key=key, value=f"{value:.6g}" if isinstance(value, float) else str(value))
+                for key, value in values.items()
+            ],
+        )

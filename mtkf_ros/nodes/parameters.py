@@ -1,0 +1,75 @@
+"""The tracker's settings as a node's parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.node import Node
+
+from mtkf_core import Settings, SettingsError
+from mtkf_core.settings import keys
+
+# Parameters that belong to rclpy, by the first part of their names.
+ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_service")
+
+_KINDS = {
+    "text": "text",
+    "bool": "true or false",
+    "int": "a whole number",
+    "float": "a number",
+    "floats": "a number or a list of numbers",
+}
+
+
+def take_given(node: Node) -> dict[str, Any]:
+    """The values that the node was started with, undeclared so that they can be described."""
+    given = _values(node.get_parameters_by_prefix("").values())
+    for name in given:
+        node.undeclare_parameter(name)
+    return given
+
+
+def declare(node: Node, name: str, value: Any, text: str, kind: str, live: bool) -> None:
+    """Declare a parameter with the value in force. Its type is open, so that 50 is 50.0."""
+    descriptor = ParameterDescriptor(
+        description=text,
+        additional_constraints=_KINDS[kind],
+        read_only=not live,
+        dynamic_typing=True,
+    )
+    node.declare_parameter(name, value, descriptor, ignore_override=True)
+
+
+def declare_settings(node: Node, settings: Settings) -> None:
+    """Declare every key. One whose default depends on the data is left without a value."""
+    values = settings.to_dict()
+    for name, key in keys(settings.sensors).items():
+        declare(node, name, values.get(name), key.help, key.kind, key.live)
+
+
+def on_change(node: Node, apply: Callable[[dict[str, Any]], None]) -> None:
+    """Pass changes to `apply`, which refuses them by raising SettingsError."""
+
+    def check(parameters: list[Any]) -> SetParametersResult:
+        changes = _values(parameters)
+        try:
+            for name, value in changes.items():
+                if value is None:  # rclpy would remove the parameter for good
+                    raise SettingsError(f"{name} cannot be deleted: give it a value")
+            if changes:
+                apply(changes)
+        except SettingsError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(check)
+
+
+def _values(parameters: Any) -> dict[str, Any]:
+    return {
+        parameter.name: parameter.value
+        for parameter in parameters
+        if parameter.name.partition(".")[0] not in ROS_PARAMETERS
+    }

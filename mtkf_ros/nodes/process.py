@@ -1,0 +1,115 @@
+"""The life of a node's process: threads, signals, logging and exit status.
+
+Importing this module loads nothing heavy, so that signals and threads are settled first.
+"""
+
+from __future__ import annotations
+
+import gc
+import importlib
+import logging
+import os
+import signal
+import sys
+from typing import Any
+
+THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+class StopSignals:
+    """Notes SIGINT and SIGTERM, so that the program can stop between two callbacks."""
+
+    SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+    def __init__(self) -> None:
+        self.received = False
+
+    def __enter__(self) -> StopSignals:
+        for number in self.SIGNALS:
+            signal.signal(number, self._note)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        # Python drops its handlers as it exits, and a second Ctrl-C would then kill it.
+        for number in self.SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+
+    def _note(self, *_: object) -> None:
+        self.received = True
+
+
+class RosLogHandler(logging.Handler):
+    """Passes the library's log records on to a node's logger, and so to /rosout."""
+
+    def __init__(self, node: Any) -> None:
+        super().__init__()
+        self._logger = node.get_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # rclpy ties a severity to the line that logs, so each needs a line of its own.
+        if record.levelno >= logging.ERROR:
+            self._logger.error(record.getMessage())
+        elif record.levelno >= logging.WARNING:
+            self._logger.warning(record.getMessage())
+        else:
+            self._logger.info(record.getMessage())
+
+
+def use_one_thread() -> None:
+    """BLAS threads only slow matrices this small. A count that the user has set stands."""
+    if not any(name in os.environ for name in THREAD_VARIABLES):
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+
+
+def run(module_name: str) -> int:
+    """Run what a module's `create(arguments)` makes, which has `node` and `close()`.
+
+    It runs until a signal arrives. Python sees one only when the executor wakes, so the node needs
+    a timer on the steady clock.
+    """
+    with StopSignals() as stop:
+        use_one_thread()
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+
+        from mtkf_core import SettingsError
+        from mtkf_ros.files import FileError
+
+        try:
+            program = importlib.import_module(module_name).create(sys.argv)
+        except (SettingsError, FileError) as error:
+            print(f"{os.path.basename(sys.argv[0])}: error: {error}", file=sys.stderr)
+            rclpy.try_shutdown()
+            return 2
+        executor = SingleThreadedExecutor()
+        executor.add_node(program.node)
+        gc.freeze()  # or each full collection pauses the node to walk through every library
+        try:
+            while not stop.received:
+                executor.spin_once()
+        finally:
+            executor.shutdown()
+            program.close()
+            program.node.destroy_node()
+            rclpy.try_shutdown()
+    return 0
+
+
+def start_node(name: str, arguments: list[str]) -> Any:
+    """A node that has every parameter given to it, and that takes over the library's log."""
+    import rclpy
+    from rclpy.impl.implementation_singleton import rclpy_implementation as rcl
+    from rclpy.signals import SignalHandlerOptions
+
+    from mtkf_core import SettingsError
+
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except (rcl.RCLError, rcl.RCLInvalidROSArgsError, rcl.UnknownROSArgsError) as error:
+        raise SettingsError(f"ROS 2 cannot start: {error}") from None
+    node = rclpy.create_node(name, automatically_declare_parameters_from_overrides=True)
+    logger = logging.getLogger("mtkf")
+    logger.addHandler(RosLogHandler(node))
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    return node

@@ -1,0 +1,124 @@
+"""The simulator node: publishes a seeded scenario's measurements, tf and truth."""
+
+from __future__ import annotations
+
+import logging
+import time
+from typing import Any
+
+from rclpy.node import Node
+
+from mtkf_core import Settings, SettingsError, values
+from mtkf_core.simulation import SCENARIOS, simulate
+from mtkf_ros.conversion import FADING, NANOSECONDS, POINT, TRANSFORMS
+from mtkf_ros.messages import Messages
+from mtkf_ros.nodes import endpoints, parameters
+from mtkf_ros.nodes.process import start_node
+from mtkf_ros.pipeline import UNNAMED_WORLD
+
+TICK = 0.01  # seconds
+MAX_PER_TICK = 20  # or a simulator that has fallen behind would flood the tracker's queue
+SETTLING_TIME = 0.5  # seconds for DDS to connect the other topics once one has a subscriber
+PAPER_SPEED = 20.0
+PAUSE = Settings().track_timeout + 1.0  # between two runs, so that the track restarts
+
+# Each parameter's default, parser and description.
+PARAMETERS: dict[str, tuple[Any, values.Parser, str]] = {
+    "scenario": ("paper", values.choice(*SCENARIOS), f"One of {', '.join(SCENARIOS)}."),
+    "seed": (0, values.integer(0, 2**53), "The seed of the random numbers."),
+    "steps": (0, values.integer(0, 1_000_000), "Measurements in a run. 0: the scenario's own."),
+    "speed": (0.0, values.number(0.0, 1e4), "Simulated seconds a second. 0: the scenario's own."),
+    "repeat": (True, values.FLAG, "Begin again after a pause when the run has ended."),
+}
+
+logger = logging.getLogger("mtkf")
+
+
+def create(arguments: list[str]) -> SimulatorNode:
+    """The node for a command line. SettingsError if it cannot be used."""
+    node = start_node("mtkf_simulator", arguments)
+    given = parameters.take_given(node)
+    for name in given.keys() - PARAMETERS.keys():
+        raise SettingsError(f"{name} is not a parameter: choose from {', '.join(PARAMETERS)}")
+    chosen = {}
+    for name, (default, parser, text) in PARAMETERS.items():
+        try:
+            chosen[name] = parser.parse(given.get(name, default))
+        except ValueError as error:
+            raise SettingsError(f"{name} {error}") from None
+        parameters.declare(node, name, chosen[name], text, parser.kind, live=False)
+    return SimulatorNode(node, **chosen)
+
+
+class SimulatorNode:
+    """Begins once a measurement has a subscriber, so that the tracker hears the first one.
+
+    Stamps start at the time of day. With use_sim_time, the simulator is the source of /clock.
+    """
+
+    def __init__(
+        self, node: Node, scenario: str, seed: int, steps: int, speed: float, repeat: bool
+    ) -> None:
+        self.node, self._repeat = node, repeat
+        self._run = run = simulate(scenario, seed, steps or None)
+        self._speed = speed or (1.0 if run.poses else PAPER_SPEED)
+        self._messages = Messages(endpoints.message_class)
+        self._truth = endpoints.publisher(node, POINT, "truth")
+        if run.poses:
+            self._tf = endpoints.publisher(node, TRANSFORMS, "/tf")
+        self._sensors = {
+            name: endpoints.publisher(node, POINT, f"{name}/target")
+            if run.poses
+            else endpoints.publisher(node, FADING, "mtkf/measurement")
+            for name in run.settings["sensors"]
+        }
+        self._clock = None
+        if node.get_parameter("use_sim_time").value:
+            self._clock = endpoints.publisher(node, "rosgraph_msgs/msg/Clock", "/clock")
+
+        self._first_stamp = 0
+        self._began: float | None = None
+        self._sent = 0
+        endpoints.steady_timer(node, TICK, self._on_tick)
+        topics = ", ".join(sensor.topic_name for sensor in self._sensors.values())
+        logger.info(
+            f"{scenario}, seed {seed}, at {self._speed:g} times real time: "
+            f"waiting for a subscriber to {topics}"
+        )
+
+    def close(self) -> None:
+        """The simulator starts nothing that outlives its node."""
+
+    def _on_tick(self) -> None:
+        if self._began is None:
+            if any(sensor.get_subscription_count() for sensor in self._sensors.values()):
+                self._began = time.monotonic() + SETTLING_TIME
+                self._first_stamp = time.time_ns() + round(SETTLING_TIME * NANOSECONDS)
+            return
+        elapsed = (time.monotonic() - self._began) * self._speed
+        if self._clock is not None and elapsed >= 0.0:
+            now = self._messages.header(self._stamp(elapsed), "").stamp
+            self._clock.publish(self._clock.msg_type(clock=now))
+        times = self._run.times
+        for _ in range(MAX_PER_TICK):
+            lap, row = divmod(self._sent, len(times))
+            t = lap * (times[-1] + PAUSE) + times[row]
+            if t > elapsed or (lap and not self._repeat):
+                break
+            self._publish(row, self._stamp(t))
+            self._sent += 1
+
+    def _stamp(self, t: float) -> int:
+        return self._first_stamp + round(t * NANOSECONDS)
+
+    def _publish(self, row: int, stamp: int) -> None:
+        run, messages = self._run, self._messages
+        sensor, z = str(run.sensors[row]), run.measurements[row]
+        self._truth.publish(messages.point(stamp, UNNAMED_WORLD, run.truth[row, : len(z)]))
+        if run.poses:
+            pose = run.poses[row]
+            seat = messages.transform(stamp, UNNAMED_WORLD, sensor, pose.position, pose.rotation)
+            self._tf.publish(messages.transforms([seat]))
+            self._sensors[sensor].publish(messages.point(stamp, sensor, z))
+        else:
+            self._sensors[sensor].publish(messages.measurement(stamp, UNNAMED_WORLD, z))

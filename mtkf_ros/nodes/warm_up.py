@@ -1,0 +1,63 @@
+"""Gets the tracker onto compiled code without keeping measurements waiting."""
+
+from __future__ import annotations
+
+import logging
+import os
+import subprocess
+import sys
+import threading
+
+from mtkf_core import Settings, Tracker, compiled
+
+logger = logging.getLogger("mtkf")
+
+
+class WarmUp:
+    """Makes a Tracker. On a cold cache it runs on NumPy while a child process compiles."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.is_compiled = compiled.available() and compiled.is_cached(settings.filter)
+        self.tracker = Tracker(settings, compiled=self.is_compiled)
+        self._child: subprocess.Popen[bytes] | None = None
+        self._loaded = False
+
+    def start(self) -> None:
+        """Begin to compile, if there is anything to gain."""
+        if self.is_compiled or not compiled.available():
+            return
+        settings = self.tracker.settings
+        logger.info(f"compiling {settings.filter} in the background, and tracking meanwhile")
+        self._child = subprocess.Popen(
+            [sys.executable, "-m", "mtkf_core.compiled", settings.filter],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        os.setpriority(os.PRIO_PROCESS, self._child.pid, 19)
+        threading.Thread(target=self._load, args=(self._child, settings), daemon=True).start()
+
+    def poll(self) -> None:
+        """Switch over if the code is ready. Call it between two measurements."""
+        if self._loaded and not self.is_compiled:
+            self.tracker.compile()
+            self.is_compiled = True
+            logger.info("now running compiled code")
+
+    def stop(self) -> None:
+        """Leave no process behind."""
+        if self._child is not None:
+            self._child.kill()
+            self._child.wait()
+
+    def _load(self, child: subprocess.Popen[bytes], settings: Settings) -> None:
+        """Even loading from the cache takes half a second, so that too is done on the side."""
+        status = child.wait()
+        if status == 0 and compiled.is_cached(settings.filter):
+            Tracker(settings, compiled=True)
+            self._loaded = True
+        elif status >= 0:
+            logger.warning(
+                "staying on NumPy, since no compiled code could be cached: "
+                "`python3 -m mtkf_core.compiled` shows why"
+            )
