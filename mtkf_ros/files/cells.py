@@ -19,6 +19,7 @@ _TYPESET = {**_INVISIBLE, ord("\u2212"): "-", ord("\u2013"): "-", ord("\u2019"):
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _DECIMAL = re.compile(r"[+-]?\d*([.,])\d*(?:[eE][+-]?\d+)?")
+_ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _CLOCK = r"(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,](\d+))?)?"
 _ISO = re.compile(
     rf"(\d{{4}})[-/](\d\d?)[-/](\d\d?)(?:[T ]{_CLOCK})? ?(?:Z|UTC|([+-])(\d\d):?(\d\d)?)?", re.I
@@ -62,6 +63,8 @@ def notation_of(cells: Iterable[str]) -> Notation:
 
 def _plain(cell: str, notation: Notation) -> str:
     """A tidy number with a decimal point and no grouping."""
+    if match := _ACCOUNTING.fullmatch(cell):
+        cell = f"-{match[1] or match[2]}"
     if match := _EITHER.fullmatch(cell):
         mark = match[1]
         if mark == (notation.mark or "."):

@@ -8,7 +8,7 @@ import shutil
 import sqlite3
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import TypeVar
@@ -109,14 +109,14 @@ class Output:
         """Complete the output and give it its name."""
         if self._closed:
             return
-        with self.guard():
+        with _writing(self.path), ExitStack() as cleanup:
+            cleanup.callback(self.discard)
             self._finish()
             if self._stage:
                 _flush_to_disk(self.staged)
                 # Something else may have taken the name meanwhile.
                 check_output(self._target, self._overwrite)
                 self._take_name(self._stage / "replaced")
-        self.discard()
 
     def keep_partial(self) -> Path:
         """Close an interrupted output, readable, under a free name that says it is partial."""

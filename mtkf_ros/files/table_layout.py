@@ -59,8 +59,6 @@ def find_layout(lines: Sequence[str], path: Path, prefer: str) -> Layout:
     """The layout of a table that begins with these lines. Those above its header are titles."""
     found = None
     for number, line in enumerate(lines, 1):
-        if found and not line.lstrip().startswith(("#", "%")) and re.search(r"\d", line):
-            break
         for delimiter in _DELIMITERS:
             header = split(line, delimiter)
             names = [name_and_unit(cell)[0] for cell in header]
@@ -70,6 +68,9 @@ def find_layout(lines: Sequence[str], path: Path, prefer: str) -> Layout:
                 # A title may mention t and x too: the last such line above the data counts.
                 axes = [prefix + axis for axis in "xyz"]
                 found = (number, delimiter, header, [time, *axes])
+                break
+        else:
+            if found and not line.lstrip().startswith(("#", "%")) and re.search(r"\d", line):
                 break
     if found is None:
         raise FileError(_why_no_header(lines, path))
@@ -89,9 +90,8 @@ def find_layout(lines: Sequence[str], path: Path, prefer: str) -> Layout:
 
 def _are_units(cells: list[str]) -> bool:
     """Whether a row is the units of the headings above it, and not a row of missing values."""
-    return not any(
-        cell[:1].isdigit() or re.search(r"\d[.,]|[-.]\d", cell) for cell in cells
-    ) and any(_UNIT.fullmatch(cell) for cell in cells)
+    has_number = any(re.match(r"[+-]?[.,]?\d", cell) for cell in cells)
+    return not has_number and any(map(_UNIT.fullmatch, cells))
 
 
 def _layout(

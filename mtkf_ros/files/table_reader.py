@@ -127,6 +127,8 @@ class TableReader:
             top = [line for _, line in islice(self._lines(), MAX_HEADER_LINE)]
             self._layout = find_layout(top, self.path, prefer)
         self._notations = [Notation("")] * len(self._layout.columns)
+        if next(self._data(), None) is None:
+            raise FileError(f"{self.path} has no rows")
         self._drop_empty_axes()
         self._learn_notations()
         self._require_a_good_row()
@@ -139,6 +141,8 @@ class TableReader:
         while len(columns) > 2 and not any(
             len(cells) > columns[-1] and tidy(cells[columns[-1]]) for cells in self._data()
         ):
+            name = tidy(self._layout.header[columns[-1]])
+            logger.warning(f"{self.path}: the column {name} is empty, so it is left out")
             columns = columns[:-1]
         self._layout = self._layout._replace(columns=columns)
 
@@ -159,9 +163,7 @@ class TableReader:
             if not problem:
                 return
             first = first or f"Line {line}: {problem}"
-        raise FileError(
-            f"{self.path} has no usable row. {first}" if first else f"{self.path} has no rows"
-        )
+        raise FileError(f"{self.path} has no usable row. {first}")
 
     def _warn_of_day_numbers(self) -> None:
         """A spreadsheet may save a date as days since 1900, which pass for seconds."""

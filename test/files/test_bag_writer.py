@@ -52,7 +52,8 @@ def test_the_mcap_library_reads_it(tmp_path):
     assert b"MSG: std_msgs/Header" in schema.data
 
 
-def test_evo_reads_it(tmp_path):
+def test_evo_reads_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))  # evo writes its settings there on import
     evo = pytest.importorskip("evo.tools.file_interface")
     from rosbags.rosbag2 import Reader
 

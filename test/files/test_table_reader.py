@@ -47,6 +47,8 @@ SAVED = {
     "empty z": "t,x,y,z\n0.5,1234.5,-2.25,\n1.25,1.125,3\n",
     "comments and a second header": "t,x,y\n0.5,1234.5,-2.25\n# 1,2,3\nt,x,y\n1.25,1.125,3\n",
     "other columns": 'T,y,note,x,t\n20,-2.25,"a,\n""b""",1234.5,0.5\n21,3,5" disk,1.125,1.25\n',
+    "accounting": CLEAN.replace("-2.25", "(2.25)"),
+    "digits in the header": "x over t\n" + CLEAN.replace("y", "y,q1"),
     "exponents": "t,x,y\n5.000000000000000000e-01,1.2345E3,-2.25\n125e-2,1.125,+3\n",
 }
 

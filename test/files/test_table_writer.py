@@ -119,7 +119,8 @@ def test_tum_has_one_pose_for_each_stamp_in_order(trajectory):
     assert np.array(found).tolist() == positions
 
 
-def test_evo_reads_the_tum_file(trajectory):
+def test_evo_reads_the_tum_file(trajectory, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))  # evo writes its settings there on import
     evo = pytest.importorskip("evo.tools.file_interface")
     path, positions = trajectory
     read = evo.read_tum_trajectory_file(path)
