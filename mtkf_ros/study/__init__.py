@@ -1,0 +1,1 @@
+"""`mtkf study`: the paper's Monte Carlo study, with its baselines, tables and figures."""

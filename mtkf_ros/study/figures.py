@@ -1,0 +1,162 @@
+"""The paper's three figures and the sweep of the forgetting factor."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from mtkf_ros.study import plan
+from mtkf_ros.study.scores import Score
+
+# Ours are solid and the paper's competitors dashed, so that colour is not the only cue.
+_STYLES: dict[str, dict[str, Any]] = {
+    "auto": {"color": "#009E73", "linewidth": 1.8},
+    "mtg": {"color": "#0072B2", "linewidth": 1.8},
+    "student_t": {"color": "#D55E00", "linewidth": 1.8},
+    plan.PLAIN: {"color": "#E69F00"},
+    plan.ORACLE: {"color": "black", "linestyle": ":", "linewidth": 1.6, "zorder": 3},
+    plan.OKF: {"color": "#666666", "linestyle": "-."},
+    "nominal KF": {"color": "#999933", "linestyle": "--"},
+    "VBAKF": {"color": "#CC79A7", "linestyle": "--"},
+    plan.UNTOLD: {"color": "#882255", "linestyle": "--"},
+    "RSTKF 1": {"color": "#56B4E9", "linestyle": "--"},
+    "RSTKF 2": {"color": "#332288", "linestyle": "--"},
+    plan.VBPF: {"color": "#8C564B", "linestyle": "--"},
+    plan.RAW: {"color": "#BBBBBB", "zorder": 1},
+}
+_OWN_COLOURS = ("#E6194B", "#911EB4", "#00A0B0", "#6B8E23")
+_CLOSE = ("auto", "mtg", "student_t", plan.PLAIN, plan.OKF, plan.ORACLE)
+_UNITS = {"position": "m", "velocity": "m/s"}
+_STEP, _PASSES = "time (s)", "most iterations, L"
+
+
+def rmse(scores: Sequence[Score]) -> Figure:
+    figure, axes = _figure("RMSE over time (the paper's Fig. 1)", 2)
+    oracle = _compared(scores)[plan.ORACLE]
+    for (above, below), (measure, unit) in zip(axes.T, _UNITS.items(), strict=True):
+        _over_time(above, scores, measure, f"{measure} RMSE ({unit})")
+        for name, score in _compared(scores).items():
+            if name in _CLOSE or name not in _STYLES:
+                ratio = score.over_time[measure] / oracle.over_time[measure]
+                below.plot(ratio, **_style(name, scores))
+        below.set(xlabel=_STEP, ylabel=f"{measure} RMSE / oracle's", title="The best, enlarged")
+        below.set_ylim(top=min(below.get_ylim()[1], 2.0), bottom=max(below.get_ylim()[0], 0.5))
+    return figure
+
+
+def iterations(scores: Sequence[Score]) -> Figure:
+    figure, axes = _figure("ARMSE against the limit on iterations (the paper's Fig. 2)", 2)
+    for (above, below), (measure, unit) in zip(axes.T, _UNITS.items(), strict=True):
+        label = f"{measure} ARMSE ({unit})"
+        _sweep(above, scores, plan.ITERATIONS, measure, label)
+        _logarithmic(above)
+        _sweep(below, [s for s in scores if s.row.name in _CLOSE], plan.ITERATIONS, measure, label)
+        below.set_title("The best, enlarged")
+    return figure
+
+
+def srnfn(scores: Sequence[Score]) -> Figure:
+    title = "Error of the noise covariance, against σ(Hx)(Hx)ᵀ + R at the true x (Fig. 3)"
+    figure, ((left, right),) = _figure(title, 1)
+    _over_time(left, scores, "srnfn", "SRNFN (m)")
+    _sweep(right, scores, plan.ITERATIONS, "srnfn", "ASRNFN (m)")
+    _logarithmic(right)
+    return figure
+
+
+def forgetting(scores: Sequence[Score]) -> Figure:
+    figure, axes = _figure("The forgetting factor", 2)
+    close = [score for score in scores if score.row.name in _CLOSE]
+    panels = (
+        (scores, "position", "position ARMSE (m)"),
+        (scores, "nees", "mean NEES (4 is honest)"),
+        (close, "position", "position ARMSE (m)"),
+        (close, "srnfn", "ASRNFN (m)"),
+    )
+    for panel, (shown, measure, label) in zip(axes.flat, panels, strict=True):
+        _sweep(panel, shown, plan.FORGETTING, measure, label)
+        if shown is close:
+            panel.set_title("The best, enlarged")
+        else:
+            _logarithmic(panel)
+    return figure
+
+
+FIGURES: dict[str, Callable[[Sequence[Score]], Figure]] = {
+    "rmse.png": rmse,
+    "iterations.png": iterations,
+    "srnfn.png": srnfn,
+    "forgetting.png": forgetting,
+}
+
+
+def png(figure: Figure) -> bytes:
+    """The figure with one legend for all its panels."""
+    lines = {line.get_label(): line for axes in figure.axes[::-1] for line in axes.get_lines()}
+    names = sorted(lines, key=lambda name: [*_STYLES, name].index(str(name)))
+    labels = [str(name).replace("$", r"\$") for name in names]
+    figure.legend([lines[name] for name in names], labels, loc="center right", frameon=False)
+    figure.tight_layout(rect=(0.0, 0.0, 0.8, 1.0))
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130)
+    return buffer.getvalue()
+
+
+def _figure(title: str, rows: int) -> tuple[Figure, np.ndarray]:
+    figure = Figure(figsize=(12.0, 0.8 + 3.6 * rows))
+    figure.suptitle(title, x=0.42)
+    axes = figure.subplots(rows, 2, squeeze=False)
+    for panel in axes.flat:
+        panel.grid(color="#E5E5E5")
+    return figure, axes
+
+
+def _compared(scores: Sequence[Score]) -> dict[str, Score]:
+    return {score.row.name: score for score in scores if score.row.table == plan.COMPARISON}
+
+
+def _style(name: str, scores: Sequence[Score]) -> dict[str, Any]:
+    if name in _STYLES:
+        return {"label": name, "linewidth": 1.1, **_STYLES[name]}
+    index = [other for other in _compared(scores) if other not in _STYLES].index(name)
+    return {"label": name, "linewidth": 2.2, "color": _OWN_COLOURS[index % len(_OWN_COLOURS)]}
+
+
+def _over_time(axes: Axes, scores: Sequence[Score], measure: str, label: str) -> None:
+    for name, score in _compared(scores).items():
+        if np.isfinite(score.over_time[measure]).any():
+            axes.plot(score.over_time[measure], **_style(name, scores))
+    axes.set(xlabel=_STEP, ylabel=label)
+    _logarithmic(axes)
+
+
+def _sweep(axes: Axes, scores: Sequence[Score], setting: str, measure: str, label: str) -> None:
+    """The filters that have the setting, over the oracle's level."""
+    swept = [score for score in scores if score.row.table == setting]
+    for name in dict.fromkeys(score.row.name for score in swept):
+        points = [(s.row.swept, s.averages[measure].value) for s in swept if s.row.name == name]
+        axes.plot(*zip(*points, strict=True), marker="o", markersize=3, **_style(name, scores))
+    level = _compared(scores)[plan.ORACLE].averages[measure].value
+    ends = [swept[0].row.swept, swept[-1].row.swept]
+    axes.plot(ends, [level, level], **_style(plan.ORACLE, scores))
+    axes.set(xlabel="forgetting factor, ρ", ylabel=label)
+    if setting == plan.ITERATIONS:
+        axes.set(xlabel=_PASSES, xticks=[1, 2, 5, 10, 15, 20])
+
+
+def _logarithmic(axes: Axes) -> None:
+    """A log scale with plain numbers, and enough of them where it spans few decades."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    if high < 300.0 * low:
+        axes.yaxis.set_major_locator(
+            LogLocator(subs=(1, 2, 3, 5, 7) if high < 12 * low else (1, 3))
+        )
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())

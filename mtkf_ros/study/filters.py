@@ -1,0 +1,77 @@
+"""Each filter of the study as a function from `Draws` to a `Result`."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mtkf_core import Settings, Tracker
+from mtkf_core.baselines import Result, kalman, particle, variational
+from mtkf_core.settings import DEFAULT_SENSOR, SensorSettings
+from mtkf_ros.study.draws import Draws
+
+Filter = Callable[..., Result]  # of the draws, and of options by keyword
+
+_SENSOR_KEYS = {field.name for field in dataclasses.fields(SensorSettings)}
+
+
+def tracked(draws: Draws, told_mean_gains: bool = False, **options: Any) -> Result:
+    """Put each run through a Tracker. `options` change the paper's settings; None unsets one."""
+    settings = Settings.from_dict(draws.settings).updated(
+        {
+            f"sensors.{DEFAULT_SENSOR}.{key}" if key in _SENSOR_KEYS else key: value
+            for key, value in options.items()
+        }
+    )
+    times = np.arange(draws.measurements.shape[1], dtype=float)
+    mean_gains = draws.mean_gains if told_mean_gains else None
+    tracks = [Tracker(settings).run(times, z, mean_gains=mean_gains) for z in draws.measurements]
+    return Result(*(np.stack([getattr(t, name) for t in tracks]) for name in Result._fields))
+
+
+mtg = partial(tracked, filter="mtg")
+student_t = partial(tracked, filter="student_t")
+plain_adaptive = partial(student_t, degrees_of_freedom=math.inf, forgetting_factor=0.98)
+
+
+def auto(draws: Draws, **options: Any) -> Result:
+    """`auto` with its defaults, told the mean gain and the initial state but neither Q nor R."""
+    untold = ("motion.process_noise", "forgetting_factor", "gain_variance", "additive_covariance")
+    return tracked(draws, **{"filter": "auto", **dict.fromkeys(untold), **options})
+
+
+def baseline(function: Callable[..., Result], **fixed: Any) -> Filter:
+    """The filter for a function of a `Problem` and measurements."""
+    return partial(_baseline, function, **fixed)
+
+
+def _baseline(function: Callable[..., Result], draws: Draws, **options: Any) -> Result:
+    return function(draws.problem, draws.measurements, **options)
+
+
+def oracle(draws: Draws) -> Result:
+    return kalman.oracle(
+        draws.problem, draws.measurements, draws.gain_variances, draws.gain_per_axis
+    )
+
+
+def okf(draws: Draws) -> Result:
+    return kalman.okf(draws.problem, draws.measurements, draws.gain_variances)
+
+
+def vbpf(draws: Draws, **options: Any) -> Result:
+    seed = (*draws.seed, 1)  # apart from the streams that made the data
+    return particle.vbpf(draws.problem, draws.measurements, seed, **options)
+
+
+def vbakf_without_mean_gain(draws: Draws) -> Result:
+    return variational.vbakf(dataclasses.replace(draws.problem, mean_gain=1.0), draws.measurements)
+
+
+def raw(draws: Draws) -> Result:
+    return Result(draws.measurements / draws.problem.mean_gain)
