@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if interrupts.received():  # which libraries may have wrapped in errors of their own
                 _complain("interrupted")
                 return SIGNALLED + interrupts.received()
-            if isinstance(error, BrokenPipeError):
+            if any(isinstance(link, BrokenPipeError) for link in (error, error.__cause__)):
                 _discard_output()
                 return SIGNALLED + signal.SIGPIPE
             cause = _cause(error)
@@ -91,12 +91,14 @@ def _run(argv: list[str]) -> int:
         if argv[:1] == [name]:
             module = import_module(module_name)
             module.add_arguments(command)
-            command.set_defaults(run=module.run)
+            command.set_defaults(run=module.run, refuse=command.error)
     if not argv:
         parser.print_help(sys.stderr)
         return UNUSABLE
     try:
-        args = parser.parse_args(argv)
+        args, extra = parser.parse_known_args(argv)
+        if extra:  # said by the command's own parser, whose usage is the one that helps
+            args.refuse(f"unrecognized arguments: {' '.join(extra)}")
     except SystemExit as end:
         return int(end.code or 0)
     return args.run(args)

@@ -118,11 +118,12 @@ class TransformBuffer:
         route = self._routes.get(key) or self._find_route(world, frame)
         if route is None:
             return None
-        transform, reverse = _chain(route[0], stamp), _chain(route[1], stamp)
-        if transform is None or reverse is None:
+        transform = _chain(route[0], stamp)
+        if transform is not None and route[1]:
+            reverse = _chain(route[1], stamp)
+            transform = None if reverse is None else _compose(_invert(reverse), transform)
+        if transform is None:
             return None
-        if route[1]:
-            transform = _compose(_invert(reverse), transform)
         pose = Pose.from_quaternion(transform[:3], transform[3:])
         if key not in self._routes:
             self._remember(key, route, pose)

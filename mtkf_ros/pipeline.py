@@ -28,6 +28,8 @@ MAX_WAITING = 5000  # per sensor: half a second at 10 kHz
 
 Sample = tuple[int, Measurement]  # with its stamp in nanoseconds
 
+_new = tuple.__new__  # builds a named tuple in a third of the time that its class takes
+
 logger = logging.getLogger("mtkf")
 
 
@@ -62,6 +64,7 @@ class _Source:
     # which is right for a point, whereas a FadingMeasurement must have the tracker's length.
     home: Pose | None
     queue: deque[_Held] = field(default_factory=deque)
+    stuck: bool = False  # the first in the queue has been looked up since tf last changed
     warned: bool = False
 
 
@@ -86,6 +89,7 @@ class Pipeline:
         self._world_is_guess = False
         for source in self._sources.values():
             source.queue.clear()
+            source.stuck = False
 
     def reconfigure(self, settings: Settings) -> None:
         """Take over settings that differ in keys that may change while running."""
@@ -139,12 +143,12 @@ class Pipeline:
             if frame is not None and given and not self.waiting:
                 pose = self.transforms.lookup(self.world_frame, frame, stamp)
                 frame = frame if pose is None else None
-            measurement = Measurement(t, z, sensor, pose, covariance, gain, source.measures)
+            fields = t, z, sensor, pose, covariance, gain, source.measures, None, ""
+            measurement = _new(Measurement, fields)
         if frame is None and not self.waiting and stamps.doubted is None:
             return ((stamp, measurement),)
-        source.queue.append(
-            _Held(next(self._numbers), now_ns, stamp, given != 0, frame, measurement)
-        )
+        held = next(self._numbers), now_ns, stamp, given != 0, frame, measurement
+        source.queue.append(_new(_Held, held))
         self.waiting += 1
         return self.expire(now_ns)
 
@@ -153,6 +157,9 @@ class Pipeline:
         self.transforms.add(message, now_ns, static)
         if self._world_is_guess:
             self._check_guess()
+        if self.waiting:
+            for source in self._sources.values():
+                source.stuck = False
         return self.expire(now_ns)
 
     def expire(self, now_ns: int) -> Sequence[Sample]:
@@ -221,7 +228,10 @@ class Pipeline:
                     fault = Status.NO_TRANSFORM
                 elif len(queue) > MAX_WAITING:
                     fault = Status.QUEUE_FULL
+                elif source.stuck or self._stamps.doubted is not None:
+                    break
                 measurement = self._finish(held, fault)
+                source.stuck = measurement is None
                 if measurement is None:
                     break
                 queue.popleft()
@@ -232,8 +242,6 @@ class Pipeline:
     def _finish(self, held: _Held, fault: Status | None) -> Measurement | None:
         """The measurement with its pose. Lacking one: with `fault`, or None to wait on."""
         measurement, frame, world = held.measurement, held.frame, self.world_frame
-        if self._stamps.doubted is not None and fault is None:
-            return None
         if frame is None:
             return measurement
         pose = None
@@ -242,7 +250,7 @@ class Pipeline:
         if pose is None and not held.stamped:
             pose = self.transforms.lookup(world, frame, None)  # as in tf2, 0 means the newest
         if pose is not None:
-            return measurement._replace(pose=pose)
+            return _new(Measurement, (*measurement[:3], pose, *measurement[4:]))
         if fault is None:
             return None
         cause = self.transforms.explain(world, frame, held.stamp)

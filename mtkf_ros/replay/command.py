@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import logging
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,7 +14,7 @@ from mtkf_ros import interrupts
 from mtkf_ros.files import FileError
 from mtkf_ros.files.output import check_output, write_text
 from mtkf_ros.replay.inputs import add_input_arguments, open_input
-from mtkf_ros.replay.outputs import open_output, output_kind
+from mtkf_ros.replay.outputs import STANDARD_OUTPUT, open_output, output_kind, output_path
 from mtkf_ros.replay.progress import progress
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.run import Batch, batches
@@ -26,9 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser)
     parser.add_argument(
         "--output",
-        type=Path,
+        type=output_path,
         metavar="FILE.csv|FILE.tum|BAG",
-        help="write a table with a row per measurement, a TUM trajectory, or a bag of estimates",
+        help="write a table with a row per measurement, a TUM trajectory, or a bag of estimates; "
+        "- prints the table",
     )
     parser.add_argument(
         "--truth", metavar="TOPIC|FILE", help="score the raw fixes and the estimates against this"
@@ -61,9 +64,11 @@ def run(args: argparse.Namespace) -> int:
         if args.report:
             write_text(args.report, report.render(summary), overwrite=args.force, inputs=inputs)
     finally:
-        print(summary.text(), flush=True)
-    for path in filter(None, (args.output, args.report)):
-        logger.info(f"wrote {path}")
+        stream = sys.stderr if args.output == STANDARD_OUTPUT else sys.stdout
+        print(summary.text(), file=stream, flush=True)
+    for path in (args.output, args.report):
+        if path not in (None, STANDARD_OUTPUT):
+            logger.info(f"wrote {path}")
     if not summary.used:
         worst = max(summary.causes, key=lambda key: summary.counts[key[0]][key[1]])
         raise FileError(f"no measurement could be used: {summary.causes[worst]}")
@@ -95,6 +100,9 @@ def _replay(
             output = open_output(args.output, recording, args.force, inputs)
             write, keep_partial = stack.enter_context(output)
             sinks = [write, *sinks]
+        # Every row makes several tuples, none in a cycle: looking for cycles would take a tenth.
+        stack.callback(gc.set_threshold, *gc.get_threshold())
+        gc.set_threshold(100_000)
         try:
             with progress(args.input.name) as show:
                 for batch in batches(recording, truth, args.smooth, show):

@@ -19,13 +19,21 @@ from mtkf_ros.replay.sensors import NODE
 
 # Whoever types one of these does not want a bag's folder of that name.
 OTHER_FORMATS = ".gz .htm .html .json .npy .npz .parquet .png .tsv .txt .xls .xlsx .yaml .yml"
+STANDARD_OUTPUT = Path("/dev/stdout")
 ESTIMATED = (Status.FUSED, Status.STARTED, Status.OUTLIER, Status.DEEP_FADE)
+
+
+def output_path(text: str) -> Path:
+    """The path that --output names."""
+    return STANDARD_OUTPUT if text == "-" else Path(text)
 
 
 def output_kind(path: Path) -> str:
     """What the name asks for: a "table", a "tum" trajectory or a "bag"."""
     suffix = path.suffix.lower()
-    if suffix in OTHER_FORMATS.split() or str(path) == "-":
+    if path == STANDARD_OUTPUT or path.is_fifo() or path.is_char_device():
+        return "tum" if suffix == ".tum" else "table"
+    if suffix in OTHER_FORMATS.split():
         raise FileError(f"cannot write {path}: the output is FILE.csv, FILE.tum or a bag")
     return {".csv": "table", ".tum": "tum"}.get(suffix, "bag")
 

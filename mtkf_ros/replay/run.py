@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
 import mtkf_core
 from mtkf_core import Measurement, Settings, Track, Tracker
+from mtkf_core.compiled import is_cached
+from mtkf_ros.replay.progress import Show
 from mtkf_ros.replay.recordings import Recording, Row
 from mtkf_ros.replay.truth import Truth
 
 BATCH = 2000
-
-Show = Callable[[float, int], None]  # takes the share that is done, and the measurements so far
+SHORT = 4  # a recording of fewer batches is not worth compiling for
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,9 @@ class Batch:
     @cached_property
     def truth(self) -> np.ndarray | None:
         """The true position at each stamp, NaN where it is not known."""
-        return self.reference and self.reference.at(self.stamps, len(self._observation))
+        if self.reference is None:
+            return None
+        return self.reference.at(self.stamps, len(self._observation))
 
     @cached_property
     def _observation(self) -> np.ndarray:
@@ -91,8 +94,10 @@ def batches(
 
 def _filtered(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Track]]:
     """The rows and their estimates, which have the same dimensions throughout."""
-    tracker = Tracker(recording.settings)
     chunks = _chunks(recording, show)
+    head = list(islice(chunks, SHORT))
+    compiled = _compiled(recording.settings, head)
+    tracker, chunks = Tracker(recording.settings, compiled), chain(head, chunks)
     for rows in chunks:
         track = tracker.process([item for _, item in rows])
         if tracker.dimensions is None and len(rows) == BATCH:
@@ -104,9 +109,14 @@ def _filtered(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Tra
     while tracker.dimensions is None and (rows := next(chunks, [])):
         tracker.process([item for _, item in rows])
     size = tracker.dimensions or recording.settings.sizes()[-1]
-    tracker = Tracker(recording.settings.updated({"dimensions": size}))
+    tracker = Tracker(recording.settings.updated({"dimensions": size}), compiled)
     for rows in _chunks(recording, show):
         yield rows, tracker.process([item for _, item in rows])
+
+
+def _compiled(settings: Settings, chunks: list[list[Row]]) -> bool | None:
+    """A short recording is done in NumPy long before a first compilation would be."""
+    return False if len(chunks) < SHORT and not is_cached(settings.filter) else None
 
 
 def _chunks(recording: Recording, show: Show) -> Iterator[list[Row]]:
@@ -118,11 +128,12 @@ def _chunks(recording: Recording, show: Show) -> Iterator[list[Row]]:
 
 
 def _batch(recording: Recording, rows: list[Row], track: Track, truth: Truth | None) -> Batch:
-    stamps, measurements = zip(*rows, strict=True)
+    stamps, measurements = [row[0] for row in rows], [row[1] for row in rows]
     if 0 in stamps:
         # A first stamp of zero may since have turned out to be a missing one.
-        stamps = tuple(recording.origin() if row[0] == 0 == row[1].t else row[0] for row in rows)
+        stamps = [recording.origin() if stamp == 0 == item.t else stamp for stamp, item in rows]
     known = track.t == np.array([item.t for item in measurements])
     known &= np.isfinite(track.state[:, :1]).any(axis=1)
-    track.state[~known], track.covariance[~known] = np.nan, np.nan
+    if not known.all():
+        track.state[~known], track.covariance[~known] = np.nan, np.nan
     return Batch(recording.settings, stamps, measurements, track, known, truth)

@@ -167,7 +167,7 @@ def usable_topics(topics: Mapping[str, Topic]) -> str:
         return "Usable topics:" + _listed(usable)
     filled = [topic for topic in topics.values() if topic.count]
     if not filled:
-        return "The bag is empty: it has no usable topic."
+        return "The bag is empty, and so has no usable topic."
     types = ", ".join(name.rpartition("/")[2] for name in INPUT_TYPES)
     return f"The bag has no usable topic, that is, none of {types}. It holds:" + _listed(filled)
 

@@ -17,7 +17,7 @@ from mtkf_ros.files.output import check_output
 from mtkf_ros.files.table_writer import write_table
 from mtkf_ros.messages import Messages
 from mtkf_ros.pipeline import UNNAMED_WORLD, sensor_topics
-from mtkf_ros.replay.outputs import output_kind
+from mtkf_ros.replay.outputs import STANDARD_OUTPUT, output_kind, output_path
 from mtkf_ros.replay.sensors import NODE
 
 TRUTH_TOPIC = "/truth"
@@ -26,7 +26,7 @@ MAX_STEPS = 10_000_000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--output", type=Path, required=True, metavar="FILE.csv|BAG", help="where to write"
+        "--output", type=output_path, required=True, metavar="FILE.csv|BAG", help="where to write"
     )
     parser.add_argument("--scenario", choices=SCENARIOS, default="paper", help="default: paper")
     parser.add_argument("--seed", type=_whole(0, 2**63), default=0, help="default: 0")
@@ -53,6 +53,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         write_table(args.output, stamps, _columns(simulation), overwrite=args.force)
         options = [*(() if simulation.poses else ("--config", args.scenario)), "--truth", name]
+    if args.output == STANDARD_OUTPUT:
+        return 0
     print(f"Wrote {len(stamps):,} measurements of {args.scenario} to {name}. To track them:")
     print(" ", shlex.join(["mtkf", "replay", name, *options]))
     if kind == "table" and simulation.poses:

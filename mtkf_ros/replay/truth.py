@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -85,7 +86,7 @@ class Truth:
 
     def _from_topic(self, recording: BagRecording, topic: str) -> Iterator[Fix]:
         bag, world = recording.bag, recording.world_frame
-        given = {"world_frame": world, "sensors": {"truth": {"topic": topic}}}
+        given: dict[str, Any] = {"world_frame": world, "sensors": {"truth": {"topic": topic}}}
         if bag.topics[topic].type == RANGE:
             given["dimensions"] = 1
         # Decoding tf a second time is most of the work, and the truth seldom needs it.
