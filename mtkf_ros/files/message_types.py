@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 
 from mtkf_ros.files import FileError
+from mtkf_ros.files.quick_decoders import Decoder, quick_decoder
 
 _SECTION = "=" * 80 + "\n"
 _NUMPY_NAMES = {"byte": "uint8", "char": "uint8"}
-
-Decoder = Callable[[bytes], Any]
 
 
 def require_rosbags() -> None:
@@ -111,6 +110,8 @@ def decoders(type_name: str, definition: str, encoding: str) -> Iterator[Decoder
         # The parsers raise whatever a faulty definition leads them into.
         with suppress(Exception):
             embedded = _embedded_store(type_name, definition)
+    if encoding == "cdr" and (quick := quick_decoder(type_name, (embedded or type_store()).types)):
+        yield quick
     if embedded:
         yield partial(getattr(embedded, f"deserialize_{encoding}"), typename=type_name)
     if encoding == "cdr":
