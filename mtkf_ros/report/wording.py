@@ -1,0 +1,33 @@
+"""Numbers and names as people read them."""
+
+from __future__ import annotations
+
+import math
+
+
+def number(value: float, digits: int = 3) -> str:
+    """So many significant digits, with no exponent for everyday sizes. Empty for NaN."""
+    if math.isnan(value):
+        return ""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.0f}" if 10**digits <= abs(rounded) < 1e7 else f"{rounded:.{digits}g}"
+
+
+def percent(share: float) -> str:
+    """Two digits, or more where those would round up to the whole."""
+    if math.isnan(share):
+        return ""
+    if 0.99 < share < 1.0:
+        return f"{math.floor(1000 * share) / 10}%"
+    return number(100.0 * share, 2 if share < 1.0 else 3) + "%"
+
+
+def many(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """With escapes for the characters that would steer a terminal or turn the text around."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
