@@ -98,10 +98,22 @@ def _run(argv: list[str]) -> int:
     try:
         args, extra = parser.parse_known_args(argv)
         if extra:  # said by the command's own parser, whose usage is the one that helps
-            args.refuse(f"unrecognized arguments: {' '.join(extra)}")
+            args.refuse(f"unrecognized arguments: {' '.join(extra)}{_hint(args, extra)}")
     except SystemExit as end:
         return int(end.code or 0)
     return args.run(args)
+
+
+def _hint(args: argparse.Namespace, extra: list[str]) -> str:
+    """The right spelling, where a setting was given as an option or a bare word."""
+    from mtkf_core.settings import keys
+
+    name = extra[0].lstrip("-").partition("=")[0].removesuffix(":").replace("-", "_")
+    for key in keys() if hasattr(args, "set") else ():
+        if name in (key, key.rpartition(".")[2]):
+            return f". A setting is given as --set {key.removeprefix('sensors.default.')}=VALUE"
+    repeated = getattr(args, "topic", None) and not extra[0].startswith("-")
+    return ". Each topic needs a --topic of its own" if repeated else ""
 
 
 def _cause(error: BaseException) -> str | None:

@@ -29,6 +29,7 @@ _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _DAY_FIRST = re.compile(
     rf"(\d\d?)(?:\.(\d\d?)\.|[ -]({'|'.join(_MONTHS)})[a-z]*[ -])(\d{{4}})\b", re.I
 )
+_EITHER_FIRST = re.compile(r"(\d\d?)([/-])(\d\d?)\2(\d{4})\b")
 _LOCAL_DATE = re.compile(r"\d\d?([./-])\d\d?\1\d{2,4}\b")
 _EXACT = Context(prec=60, traps=[])
 
@@ -91,10 +92,7 @@ def parse_number(cell: str, notation: Notation) -> float:
 
 def parse_time(cell: str, notation: Notation, unit: int = NANOSECONDS) -> int:
     """Exact nanoseconds, from a number of `unit` nanoseconds, an ISO 8601 time or a clock's."""
-    text = tidy(cell)
-    if match := _DAY_FIRST.match(text):
-        day, month, name, year = match.groups()
-        text = f"{year}-{month or _MONTHS.index(name.lower()) + 1}-{day}{text[match.end() :]}"
+    text = _year_first(tidy(cell))
     if match := _ISO.fullmatch(text):
         stamp = _from_iso(match)
     elif match := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d)(?:[.,](\d+))?", text):
@@ -118,6 +116,18 @@ def plain_time(text: str, unit: int) -> int:
             "is too large: if it is not in seconds, name the column 't [ms]' or 't [ns]'"
         )
     return round(stamp)
+
+
+def _year_first(text: str) -> str:
+    """A time whose date is in ISO's order, if it can be read in one way only."""
+    if match := _DAY_FIRST.match(text):
+        day, month, name, year = match.groups()
+        return f"{year}-{month or _MONTHS.index(name.lower()) + 1}-{day}{text[match.end() :]}"
+    if match := _EITHER_FIRST.match(text):
+        low, high = sorted((int(match[1]), int(match[3])))
+        if high > 12 or high == low:
+            return f"{match[4]}-{low}-{high}{text[match.end() :]}"
+    return text
 
 
 def _from_clock(*parts: str | None) -> int:

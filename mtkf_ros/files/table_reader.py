@@ -229,8 +229,8 @@ class TableReader:
         return (cells for _, cells in self._split_rows() if not self._is_filler(cells))
 
     def _is_filler(self, cells: list[str]) -> bool:
-        """Whether this is a blank row, a comment or the header again."""
-        if not any(map(tidy, cells)) or _COMMENT.match(cells[0]):
+        """Whether this is a blank row, a rule of dashes, a comment or the header again."""
+        if not any(tidy(cell).strip("-=:") for cell in cells) or _COMMENT.match(cells[0]):
             return True
         header = self._layout.header
         return len(cells) == len(header) and all(

@@ -16,7 +16,7 @@ from mtkf_ros.files.output import check_output, write_text
 from mtkf_ros.replay.inputs import add_input_arguments, open_input
 from mtkf_ros.replay.outputs import STANDARD_OUTPUT, open_output, output_kind, output_path
 from mtkf_ros.replay.progress import progress
-from mtkf_ros.replay.recordings import Recording
+from mtkf_ros.replay.recordings import Recording, TableRecording
 from mtkf_ros.replay.run import Batch, batches
 from mtkf_ros.replay.summary import Summary
 from mtkf_ros.replay.truth import Truth
@@ -66,9 +66,11 @@ def run(args: argparse.Namespace) -> int:
     finally:
         stream = sys.stderr if args.output == STANDARD_OUTPUT else sys.stdout
         print(summary.text(), file=stream, flush=True)
-    for path in (args.output, args.report):
-        if path not in (None, STANDARD_OUTPUT):
-            logger.info(f"wrote {path}")
+    if args.output not in (None, STANDARD_OUTPUT):
+        kind = ", a ROS 2 bag" if output_kind(args.output) == "bag" else ""
+        logger.info(f"wrote {args.output}{kind}")
+    if args.report:
+        logger.info(f"wrote {args.report}")
     if not summary.used:
         worst = max(summary.causes, key=lambda key: summary.counts[key[0]][key[1]])
         raise FileError(f"no measurement could be used: {summary.causes[worst]}")
@@ -79,6 +81,8 @@ def _check_outputs(args: argparse.Namespace, inputs: list[Path]) -> None:
     """Refuse now what would otherwise be refused after the work."""
     if args.output:
         output_kind(args.output)
+    if args.report and args.report.suffix.lower() not in ("", ".html", ".htm"):
+        raise FileError(f"cannot write {args.report}: the report is a page, FILE.html")
     if args.output and args.report:
         output, report = args.output.resolve(), args.report.resolve()
         if output == report or output in report.parents:
@@ -123,6 +127,14 @@ def _notes(recording: Recording, truth: Truth | None, summary: Summary) -> list[
     notes = recording.problems()
     if recording.partial:
         notes.append("the recording is partial: what is intact was read")
+    if summary.used > 2 and summary.span == 0.0:
+        notes.append("every measurement has the same time, so no motion can be seen")
+    if summary.tracks > 2 and summary.tracks > 0.9 * summary.used:
+        in_table = isinstance(recording, TableRecording)
+        notes.append(
+            "nearly every measurement began a track, so little was filtered: raise track_timeout"
+            + (", or if t is not in seconds, name its column 't [ms]'" if in_table else "")
+        )
     if truth is not None and summary.used and summary.score is None:
         notes.append(f"nothing was scored: {truth.explain()}")
     return notes

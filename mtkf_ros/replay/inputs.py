@@ -21,7 +21,10 @@ from mtkf_ros.replay.sensors import Given, bag_sensors, find_topic, table_sensor
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     """Add INPUT and the options that say how to read it."""
     parser.add_argument(
-        "input", type=Path, metavar="INPUT", help="a bag, or a table with columns t,x[,y[,z]]"
+        "input",
+        type=_input_path,
+        metavar="INPUT",
+        help="a bag, or a table with columns t,x[,y[,z]]; - reads a table from standard input",
     )
     parser.add_argument(
         "--config",
@@ -32,7 +35,8 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         "--topic",
         action="append",
         default=[],
-        help="add a sensor that reads this topic; may be repeated",
+        help="add a sensor that reads this topic, or one for each that matches a pattern such as "
+        "'/robot*/fix'; may be repeated",
     )
     parser.add_argument(
         "--set",
@@ -50,7 +54,11 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         help="skip this much of the recording",
     )
     parser.add_argument(
-        "--duration", type=_seconds, default=math.inf, metavar="SECONDS", help="read no more"
+        "--duration",
+        type=_seconds,
+        default=math.inf,
+        metavar="SECONDS",
+        help="stop after this much of it",
     )
 
 
@@ -93,6 +101,10 @@ def _dotted(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield from _dotted(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value
+
+
+def _input_path(text: str) -> Path:
+    return Path("/dev/stdin" if text == "-" else text)
 
 
 def _seconds(text: str) -> float:

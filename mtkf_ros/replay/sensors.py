@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from fnmatch import fnmatchcase
 from typing import Any
 
 from mtkf_core import Settings, SettingsError
@@ -112,12 +113,12 @@ def bag_sensors(
         else:
             found[name] = require_topic(topic, topics, empty=True)
 
-    added = list(dict.fromkeys(require_topic(topic, topics) for topic in chosen))
+    added = list(dict.fromkeys(topic for name in chosen for topic in _chosen(name, topics)))
     if not added and not any(topics[topic].count for topic in found.values()):
-        if found or len(absent) > 1:
+        if found or len(absent) > 1 or any(absent.values()):
             wanted = ", ".join([*found.values(), *(t or n for n, t in absent.items())])
             raise FileError(f"the bag has no messages on {wanted}. {usable_topics(topics)}")
-        added = [_only_topic(topics, truth, next(iter(absent.values()), None))]
+        added = [_only_topic(topics, truth)]
     added = [topic for topic in added if topic not in found.values()]
 
     if len(absent) == 1 and len(added) == 1 and not found:
@@ -172,16 +173,22 @@ def usable_topics(topics: Mapping[str, Topic]) -> str:
     return f"The bag has no usable topic, that is, none of {types}. It holds:" + _listed(filled)
 
 
-def _only_topic(topics: Mapping[str, Topic], truth: str | None, wanted: str | None) -> str:
+def _chosen(name: str, topics: Mapping[str, Topic]) -> list[str]:
+    """The topics that a --topic stands for, which may be a pattern as in a shell."""
+    pattern = "/" + name.lstrip("/")
+    matching = [topic.name for topic in _usable(topics) if fnmatchcase(topic.name, pattern)]
+    return matching or [require_topic(name, topics)]
+
+
+def _only_topic(topics: Mapping[str, Topic], truth: str | None) -> str:
     usable = [topic.name for topic in _usable(topics) if topic.name != truth]
-    default = None if wanted else find_topic(DEFAULT_TOPIC, topics)
+    default = find_topic(DEFAULT_TOPIC, topics)
     if default is not None and default in usable:
         return default
     if len(usable) == 1:
         return usable[0]
-    problem = "choose the topics to track with --topic" if usable else "nothing to track"
-    missing = f"the bag has no topic {wanted}: " if wanted else ""
-    raise FileError(f"{missing}{problem}. {usable_topics(topics)}")
+    problem = "choose the topics to track with --topic" if _usable(topics) else "nothing to track"
+    raise FileError(f"{problem}. {usable_topics(topics)}")
 
 
 def _usable(topics: Mapping[str, Topic]) -> list[Topic]:

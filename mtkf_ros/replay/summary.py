@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mtkf_core import Estimate, Measurement, Settings, Status
+from mtkf_core import Estimate, Settings, Status
 from mtkf_ros.conversion import NANOSECONDS
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.truth import Score
@@ -39,6 +39,7 @@ class Summary:
         self._state_names: Sequence[str] = ()
         self._fix_score, self._other_score = Score(), Score()
         self._scored_axes = 0
+        self._earliest, self._newest = math.inf, -math.inf
 
     @property
     def total(self) -> int:
@@ -54,6 +55,11 @@ class Summary:
         return sum(counts[Status.STARTED] for counts in self.counts.values())
 
     @property
+    def span(self) -> float:
+        """The seconds from the earliest measurement that was used to the latest."""
+        return max(self._newest - self._earliest, 0.0)
+
+    @property
     def score(self) -> Score | None:
         """The errors at the position fixes, or where there are none, at the other measurements."""
         return next((score for score in (self._fix_score, self._other_score) if score.count), None)
@@ -66,13 +72,15 @@ class Summary:
             self.counts[sensor][status] += count
             if not status.used and (sensor, status) not in self.causes:
                 first = rows.index((sensor, word))
-                self.causes[sensor, status] = _cause(status, batch.measurements[first])
+                self.causes[sensor, status] = _cause(status, batch, first)
                 self._first_stamps[sensor, status] = batch.row_stamps[first]
         used = np.flatnonzero(track.used)
         for sensor, last in dict(zip(track.sensor[used].tolist(), used, strict=True)).items():
             self.noise[sensor] = track[int(last)]
         if len(used):
             self.latest, self._state_names = track[int(used[-1])], track.state_names
+            self._earliest = min(self._earliest, track.t[used].min())
+            self._newest = max(self._newest, track.t[used].max())
         self._add_errors(batch)
 
     def text(self) -> str:
@@ -154,12 +162,13 @@ class Summary:
         ]
 
 
-def _cause(status: Status, measurement: Measurement) -> str:
+def _cause(status: Status, batch: Batch, row: int) -> str:
+    measurement = batch.measurements[row]
     if status is Status.WRONG_LENGTH and not measurement.reason:
-        return (
-            f"it has {_many(len(measurement.z), 'value')}; that or the size of its covariance "
-            "does not fit the tracker's dimensions"
-        )
+        length, needed = len(measurement.z), batch.position.shape[1]
+        if length == needed or (needed < length <= 3 and measurement.pose is not None):
+            return f"its covariance is no scalar, diagonal or matrix for {_many(length, 'value')}"
+        return f"it has {_many(length, 'value')}, and the tracker takes {needed}"
     return measurement.reason or CAUSES.get(status, str(status))
 
 

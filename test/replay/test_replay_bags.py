@@ -152,3 +152,26 @@ def test_twists_with_repeated_stamps_and_old_tf(replay, shared_data):
 def test_a_bag_with_nothing_to_track_says_what_it_holds(replay, shared_data, name, words):
     error = replay(shared_data / "bags" / name, status=2).err
     assert "no usable topic" in error and words in error
+
+
+@pytest.mark.parametrize(
+    ("name", "topic"),
+    [
+        ("mrclam7_robot1", "/robot5/detection"),
+        ("tiers_uwb.bag", "/platform_01"),
+        ("tiers_uwb_ros2", "/uwb/tof/n_1/n_5/distance"),
+        ("rl_test1.bag", "odom"),
+        ("plotjuggler_tilt_laser.bag", "/velocity"),
+    ],
+)
+def test_a_killed_recording_of_a_public_bag_gives_its_first_rows(
+    replay, shared_data, tmp_path, name, topic
+):
+    source = shared_data / "bags" / name
+    (file,) = source.glob("*.[dm][bc]*") if source.is_dir() else [source]
+    (tmp_path / "killed").mkdir()
+    (tmp_path / "killed" / file.name).write_bytes(file.read_bytes()[: file.stat().st_size * 2 // 3])
+    whole, part = (replay(bag, "--topic", topic, filter="mtg") for bag in (source, "killed"))
+    assert len(whole.rows) / 3 < len(part.rows) < len(whole.rows)
+    assert part.rows == whole.rows[: len(part.rows)]
+    assert "partial" in part.out and "partial" not in whole.out

@@ -122,6 +122,17 @@ def test_bad_numbers_change_nothing_and_keep_their_rows(replay, name):
     assert_same(state_of(result)[10:16], [[x + 0.05 * vx, y + 0.05 * vy, vx, vy]] * 6)
 
 
+@pytest.mark.parametrize(
+    ("message", "cause"),
+    [
+        (fading(2, (1, 2, 3)), "it has 3 values, and the tracker takes 2"),
+        (fading(2, (1, 2), covariance=(1, 1, 1)), "its covariance is no scalar"),
+    ],
+)
+def test_the_summary_says_which_length_is_wrong(replay, message, cause):
+    assert cause in replay(in_order([fading(1, (1, 2)), message])).out
+
+
 def test_thousands_of_bad_rows_before_the_first_good_one(replay):
     items = [fading(1, ())] * 2100 + [fading(2, (1, 2))]
     result = replay(in_order(items), "--report=page.html")

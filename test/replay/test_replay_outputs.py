@@ -44,17 +44,7 @@ def read_bag(path):
 @pytest.mark.parametrize("name", FILTERS)
 def test_the_table_holds_the_librarys_estimates(replay, table, name):
     result, track = replay(table, filter=name), Tracker({"filter": name}).run(TIMES, FIXES)
-    assert list(result.rows[0])[:9] == [
-        "t",
-        "sensor",
-        "status",
-        "x",
-        "y",
-        "vx",
-        "vy",
-        "cov_x_x",
-        "cov_x_y",
-    ]
+    assert ",".join(result.rows[0]).startswith("t,sensor,status,x,y,vx,vy,cov_x_x,cov_x_y,")
     upper = [c[np.triu_indices(4)] for c in track.covariance]
     assert_same(result.numbers(), np.c_[track.state, upper, track.gain, track.gain_variance])
 
@@ -167,7 +157,8 @@ def test_an_output_is_replaced_only_by_force_and_comes_out_the_same(mtkf, table,
         ["--output=in.csv"],
         ["--report=in.csv"],
         ["--truth=truth.csv", "--output=truth.csv"],
-        ["--output=a.csv", "--report=a.csv"],
+        ["--output=a", "--report=a"],
+        ["--report=a.pdf"],
         ["--output=a.json"],
         ["--output=no/folder.csv"],
     ],

@@ -11,6 +11,7 @@ import pytest
 from replay_support import (
     ROOT,
     Result,
+    assert_same,
     finish,
     in_order,
     point,
@@ -156,6 +157,12 @@ def test_the_table_can_be_piped_to_a_reader_that_stops_early(long_table):
     assert process.wait(120) == 128 + signal.SIGPIPE
     with process.stderr:
         assert "Error" not in process.stderr.read()
+
+
+def test_a_table_can_come_from_standard_input(replay, table, tmp_path):
+    process = start("replay", "-", "--output=piped.csv", cwd=tmp_path, stdin=subprocess.PIPE)
+    assert "50 used" in process.communicate(table.read_text(), 120)[0]
+    assert_same(Result(0, "", "", tmp_path / "piped.csv").numbers(), replay(table).numbers())
 
 
 def test_progress_comes_in_lines_elsewhere(mtkf, table, monkeypatch):

@@ -1,7 +1,7 @@
 """Which settings reach which topic."""
 
 import pytest
-from replay_support import assert_same, point, write_bag, write_table
+from replay_support import assert_same, point, tf, write_bag, write_table
 
 ONE = [("/left/fix", 1, point(1, (6, 12)))]
 TWO = [*ONE, ("/right/fix", 1, point(1, (6, 12)))]
@@ -25,7 +25,7 @@ def gains(result):
 def test_a_single_sensor_applies_to_the_only_topic_and_to_a_table(replay, config, tmp_path, topic):
     option = config(f"{{filter: mtg, sensors: {{camera: {{{topic} mean_gain: 3}}}}}}")
     results = [
-        replay(ONE, option),
+        replay(ONE, option, *["--topic=/left/fix"] * ("else" in topic)),
         replay(TWO, option, "--topic=/left/fix"),
         replay(write_table(tmp_path / "a.csv", [1], [(6, 12)]), option),
     ]
@@ -33,6 +33,30 @@ def test_a_single_sensor_applies_to_the_only_topic_and_to_a_table(replay, config
         assert result["sensor"] == ["camera"]
         assert_same(result.numbers("x", "y"), [[2, 4]])
     assert ("the bag has no /else" in results[0].err) == ("else" in topic)
+
+
+def test_a_wrong_topic_in_the_settings_is_not_replaced_unasked(replay, config):
+    error = replay(ONE, config("{sensors: {camera: {topic: /else}}}"), status=2).err
+    assert "no messages on /else" in error and "/left/fix" in error
+
+
+def test_a_pattern_adds_each_usable_topic_that_fits(replay):
+    records = [*TWO, ("/truth", *ONE[0][1:]), ("/tf/fix", 1, tf(1, "map", "camera", (0,)))]
+    assert replay(records, "--topic=*/fix")["sensor"] == ["/left/fix", "/right/fix"]
+    assert "no topic /x*" in replay(records, "--topic=/x*", status=2).err
+
+
+@pytest.mark.parametrize(
+    ("words", "hint"),
+    [
+        (["--filter", "mtg"], "--set filter=VALUE"),
+        (["--process-noise=2"], "--set motion.process_noise=VALUE"),
+        (["mean_gain:=2"], "--set mean_gain=VALUE"),
+        (["--topic", "/a", "/b"], "a --topic of its own"),
+    ],
+)
+def test_a_misplaced_setting_or_topic_draws_the_right_spelling(replay, words, hint):
+    assert hint in replay(ONE, *words, status=2).err
 
 
 def test_topic_adds_a_sensor_to_those_configured(replay, config):

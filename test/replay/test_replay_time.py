@@ -120,6 +120,12 @@ def test_start_and_duration_choose_a_part(replay, tmp_path):
     assert "--start" in replay(tmp_path / "a.csv", "--start=99", status=2).err
 
 
+@pytest.mark.parametrize(("scale", "note"), [(0, "the same time"), (1000, "'t [ms]'"), (1, None)])
+def test_a_table_whose_times_cannot_be_right_draws_a_note(replay, tmp_path, scale, note):
+    out = replay(write_table(tmp_path / "a.csv", scale * TIMES, FIXES)).out
+    assert note in out if note else "Note" not in out
+
+
 def test_a_row_without_a_time_is_counted(replay, tmp_path):
     (tmp_path / "a.csv").write_text("t,x\n0,1\nsoon,1\n0.2,oops\n0.3,1\n")
     result = replay("a.csv")
