@@ -1,0 +1,99 @@
+"""The arguments and the course of `mtkf tune`."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+from mtkf_core import Measurement, Status, Tracker
+from mtkf_ros.files import FileError
+from mtkf_ros.files.output import check_output
+from mtkf_ros.files.settings_writer import write_settings
+from mtkf_ros.replay.inputs import add_input_arguments, open_input
+from mtkf_ros.replay.progress import progress
+from mtkf_ros.replay.recordings import Recording
+from mtkf_ros.report.wording import many, printable
+from mtkf_ros.tune import writing
+from mtkf_ros.tune.comparison import Candidate, Comparison
+from mtkf_ros.tune.trial import stretches
+
+# Of a longer recording, the candidates are compared on so many evenly spaced stretches.
+STRETCH, STRETCHES = 1000, 20
+
+logger = logging.getLogger("mtkf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_input_arguments(parser)
+    parser.add_argument(
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FILE.yaml",
+        help="the ROS 2 parameter file to write; what --config and --set give is kept in it",
+    )
+    parser.add_argument("--force", action="store_true", help="replace an existing output")
+
+
+def run(args: argparse.Namespace) -> int:
+    inputs = [Path(name) for name in (args.input, args.config) if name]
+    check_output(args.output, args.force, inputs)
+    with open_input(args) as recording:
+        measurements = stretches(_read(recording, "reading"), STRETCH, STRETCHES)
+        if not measurements:
+            where = "" if recording.window.whole else " within --start and --duration"
+            problem = f"{args.input} has no measurements{where}"
+            raise FileError("\n".join([problem, *recording.problems()]))
+        comparison = Comparison(recording.given, measurements)
+        with progress("comparing") as show:
+            comparison.run(lambda share: show(share, len(measurements)))
+        # Any thinning leaves more than half of the stretches, so a shorter list is the whole.
+        whole = len(measurements) <= STRETCH * STRETCHES // 2
+        source = iter(measurements) if whole else _read(recording, "learning")
+        final, counts = _learn(comparison, source)
+        notes = recording.problems()
+
+    total = sum(sum(count.values()) for count in counts.values())
+    sensors, verdict = writing.sensor_lines(final.settings, counts), writing.verdict(comparison)
+    header = [f"Made by `mtkf tune` from {args.input.resolve().name}.", *verdict]
+    values, comments = writing.entries(comparison, final, sensors)
+    report = [
+        f"Log-likelihood per sample, on the same {len(comparison.trial.scored):,} of "
+        f"{many(total, 'measurement')}. Higher is better.",
+        *("", *writing.table(comparison), "", *verdict, ""),
+        *(f"{name}: {line}" for name, line in sensors.items()),
+        *(f"Note: {note}" for note in notes),
+    ]
+    try:
+        text = writing.shown(header)
+        write_settings(args.output, values, comments, text, overwrite=args.force, inputs=inputs)
+    finally:
+        print(writing.shown(report), flush=True)
+    logger.info(f"wrote {printable(str(args.output))}")
+    return 0
+
+
+def _read(recording: Recording, label: str) -> Iterator[Measurement]:
+    with progress(label) as show:
+        for count, (_, measurement) in enumerate(recording.samples(), 1):
+            yield measurement
+            if count % STRETCH == 0:
+                show(recording.progress(), count)
+
+
+def _learn(
+    comparison: Comparison, measurements: Iterator[Measurement]
+) -> tuple[Candidate, dict[str, Counter[Status]]]:
+    """The chosen candidate with what it learns from the whole recording, and the counts."""
+    chosen = comparison.chosen
+    tracker = Tracker(chosen.start, comparison.compiles(chosen.start.filter))
+    while batch := list(islice(measurements, STRETCH)):
+        tracker.process(batch)
+    learned = tracker.learned_settings()
+    settings = comparison.calibrated(chosen.start, chosen.searched, learned)
+    return replace(chosen, settings=settings, learned=learned), tracker.counts

@@ -1,0 +1,157 @@
+"""Tunes every filter with every motion model, and chooses among them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mtkf_core import Measurement, Settings, SettingsError, compiled
+from mtkf_core.settings import FILTERS, ORDERS
+from mtkf_ros.files import FileError
+from mtkf_ros.tune.search import guesses, search
+from mtkf_ros.tune.trial import Score, Trial, stretches
+
+FEWEST = 10  # samples to score
+SEARCH_STRETCH, SEARCH_STRETCHES = 250, 8
+SURE = 2.0  # standard errors by which a candidate must lead one that is preferred
+MARGIN = 0.01  # and the least lead per sample that matters
+
+# What was learned of the values on the right holds only beside the learned value on the left.
+DEPENDENTS = {
+    "mean_gain": ("gain_uncertainty",),
+    "gain_direction": ("gain_direction_uncertainty", "axis"),
+}
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One filter and motion model, as it would be written."""
+
+    settings: Settings
+    start: Settings  # the same before anything was learned
+    searched: dict[str, Any]
+    learned: dict[str, Any]  # also for the keys that the user fixed
+    score: Score
+
+    @property
+    def name(self) -> str:
+        return f"{self.settings.filter} with {self.settings.motion.model}"
+
+
+class Comparison:
+    """The candidates that the `given` keys leave open, on one set of measurements."""
+
+    def __init__(self, given: Mapping[str, Any], measurements: Sequence[Measurement]) -> None:
+        self.given = {key: value for key, value in given.items() if value is not None}
+        self.settings = Settings.from_dict(given)
+        self.trial = Trial(self.settings, measurements)
+        self._check_enough()
+        self.candidates: list[Candidate] = []
+        self.left_out: dict[str, str] = {}  # why a filter or a model cannot be used
+
+    def run(self, show: Callable[[float], None]) -> None:
+        """Fill `candidates`, the preferred ones first, and `untuned`."""
+        short = stretches(self.trial.measurements, SEARCH_STRETCH, SEARCH_STRETCHES)
+        trial = self.trial
+        if len(short) < len(trial.measurements):
+            trial = Trial(self.settings, short)
+            trial = trial if len(trial.scored) >= FEWEST else self.trial
+        sensors, choices = guesses(self.trial.reference), self._choices()
+        for done, settings in enumerate(choices, 1):
+            fast = self.compiles(settings.filter)
+            searched = search(trial, settings, self.given, sensors, fast)
+            start = settings.updated(searched)
+            learned = self.trial.run(start, fast)[1]
+            settings = self.calibrated(start, searched, learned)
+            score = self.trial.run(settings, fast)[0]
+            self.candidates.append(Candidate(settings, start, searched, learned, score))
+            show(done / len(choices))
+        self.untuned = self.trial.run(self.settings, self.compiles(self.settings.filter))[0]
+
+    @property
+    def best(self) -> Candidate:
+        return max(self.candidates, key=lambda candidate: candidate.score.mean)
+
+    @property
+    def chosen(self) -> Candidate:
+        """The most preferred candidate that the best one does not clearly beat."""
+        best = self.best.score
+        leads = ((candidate, *best.lead(candidate.score)) for candidate in self.candidates)
+        return next(
+            candidate for candidate, lead, doubt in leads if lead <= max(SURE * doubt, MARGIN)
+        )
+
+    def calibrated(
+        self, settings: Settings, searched: Mapping[str, Any], learned: Mapping[str, Any]
+    ) -> Settings:
+        """With the learned values, but for those that the user or the search has settled."""
+        settled = {*self.given, *searched}
+        for key in self.given:
+            sensor, _, name = key.rpartition(".")
+            settled.update(f"{sensor}.{dependent}" for dependent in DEPENDENTS.get(name, ()))
+        free = {key: value for key, value in learned.items() if key not in settled}
+        try:
+            return settings.updated({key: rounded(value) for key, value in free.items()})
+        except SettingsError:  # a nearly singular covariance needs all its digits
+            return settings.updated(free)
+
+    def compiles(self, filter_name: str) -> bool:
+        """Compile a filter unless NumPy would be done sooner."""
+        tries = 7 if filter_name == "auto" else 60
+        if compiled.is_cached(filter_name):
+            return True
+        if compiled.available() and tries * len(self.trial.measurements) > 50_000:
+            compiled.load(filter_name)  # here, where its note on the wait is not silenced
+            return True
+        return False
+
+    def _choices(self) -> list[Settings]:
+        """The default filter and model come first, and then the simpler models."""
+        base = self.settings
+        if self.trial.dimensions:
+            base = base.updated({"dimensions": self.trial.dimensions})
+        models = list(dict.fromkeys([base.motion.model, *ORDERS]))
+        if "motion.model" in self.given:
+            models = models[:1]
+        elif self.trial.reference.measures_velocity.any():
+            models.remove("static")
+            self.left_out["static"] = "it has no velocity for a sensor to measure"
+        models = self._possible(base, "motion.model", models)
+        filters = self._possible(
+            base, "filter", [base.filter] if "filter" in self.given else FILTERS
+        )
+        return [base.updated({"filter": f, "motion.model": m}) for f in filters for m in models]
+
+    def _possible(self, base: Settings, key: str, values: Sequence[str]) -> list[str]:
+        for value in values:
+            try:
+                base.updated({key: value})
+            except SettingsError as error:
+                self.left_out[value] = str(error)
+        return [value for value in values if value not in self.left_out]
+
+    def _check_enough(self) -> None:
+        reference, count = self.trial.reference, len(self.trial.scored)
+        if count >= FEWEST:
+            return
+        problem = f"tuning needs {FEWEST} measurements that can be predicted, and "
+        problem += f"{count} of {len(reference):,} can be"
+        refused = np.flatnonzero(~reference.used)
+        if 2 * len(refused) > len(reference):
+            statuses = reference.status[refused].tolist()
+            status = max(sorted(set(statuses)), key=statuses.count)
+            reason = self.trial.measurements[refused[statuses.index(status)]].reason
+            problem += f": {statuses.count(status):,} are {status}" + (reason and f" ({reason})")
+        elif len(reference) - len(refused) > 2 * FEWEST:
+            problem += ": the rest begin a track. Check the stamps, or raise track_timeout"
+        raise FileError(problem)
+
+
+def rounded(value: Any) -> Any:
+    """To the five digits that are worth reading."""
+    if isinstance(value, list | tuple):
+        return [rounded(item) for item in value]
+    return float(f"{value:.5g}") if isinstance(value, float) else value

@@ -1,0 +1,125 @@
+"""Scores settings on a fixed set of measurements by how well they predict each next one."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from mtkf_core import Measurement, Settings, Status, Track, Tracker
+from mtkf_core.filters.student_t import log_density
+
+WRONG_SHARE = 0.01  # the chance of a sample that has nothing to do with the prediction
+WARM_UP = 3  # stamps of a track that the richest model needs before it can predict
+BLOCKS = 20  # stretches whose differences are taken to be independent
+
+logger = logging.getLogger("mtkf")
+
+
+@dataclass(frozen=True)
+class Score:
+    """How one candidate did."""
+
+    samples: np.ndarray  # the log-likelihood of each scored sample
+    rejected: int
+    restarts: int  # those that no gap in the data forced
+
+    @property
+    def mean(self) -> float:
+        return float(self.samples.mean())
+
+    def lead(self, other: Score) -> tuple[float, float]:
+        """How much better this one is per sample, and the standard error of that."""
+        difference = self.samples - other.samples
+        blocks = np.array_split(difference, min(BLOCKS, len(difference)))
+        means = [block.mean() for block in blocks]
+        return float(difference.mean()), float(np.std(means, ddof=1) / math.sqrt(len(means)))
+
+
+class Trial:
+    """Some measurements, and what every candidate has in common on them.
+
+    A plain Kalman filter, which rejects nothing, settles which samples are scored. Each is scored
+    under a mixture of the candidate's prediction and a vague density that is the same for all.
+    So one spike cannot decide the result, and a sample left unpredicted costs what a spike does.
+    """
+
+    def __init__(self, settings: Settings, measurements: Sequence[Measurement]) -> None:
+        self.measurements = measurements
+        tracker = Tracker(plain(settings), compiled=False)
+        with quiet():
+            self.reference = tracker.process(measurements)
+        self.dimensions = tracker.dimensions
+        self.scored = _predictable(self.reference)
+        self._vague = _vague(self.reference)[self.scored]
+
+    def run(self, settings: Settings, compiled: bool) -> tuple[Score, dict[str, Any]]:
+        """The score of these settings, and what a tracker learned under them."""
+        with quiet():
+            tracker = Tracker(settings, compiled)
+            track = tracker.process(self.measurements)
+        own = track.log_likelihood[self.scored]
+        own = np.where(np.isfinite(own), own, -np.inf)
+        samples = np.logaddexp(math.log1p(-WRONG_SHARE) + own, math.log(WRONG_SHARE) + self._vague)
+        rejected = int((self.reference.used & ~track.used).sum())
+        restarts = int((_started(track) & ~_started(self.reference)).sum())
+        return Score(samples, rejected, restarts), tracker.learned_settings()
+
+
+def plain(settings: Settings) -> Settings:
+    return settings.updated({"filter": "kalman"})
+
+
+def stretches(items: Iterable[Any], length: int, most: int) -> list[Any]:
+    """All the items if there are few, or else at most `most` evenly spaced runs of `length`."""
+    source, kept, stride = iter(items), [], 1
+    for index, run in enumerate(iter(lambda: list(islice(source, length)), [])):
+        if index % stride == 0:
+            kept.append(run)
+        if len(kept) > most:
+            kept, stride = kept[::2], 2 * stride
+    return [item for run in kept for item in run]
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Hundreds of trackers would each say the same, and of settings that will be thrown away."""
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)
+
+
+def _started(track: Track) -> np.ndarray:
+    return track.status == Status.STARTED.value
+
+
+def _predictable(track: Track) -> np.ndarray:
+    """The used rows, less each track's first stamps, where only the wide priors would compete."""
+    rows = np.flatnonzero(track.used)
+    stamps = np.cumsum(np.diff(track.t[rows], prepend=-np.inf) != 0.0)
+    begun = np.maximum.accumulate(np.where(_started(track)[rows], stamps, 0))
+    return rows[stamps - begun >= WARM_UP]
+
+
+def _vague(track: Track) -> np.ndarray:
+    """Each row's log density under a Cauchy distribution as wide as all that its sensor saw."""
+    density, sensors = np.full(len(track), np.nan), track.sensor
+    for name in set(sensors[track.used]):
+        rows = track.used & (sensors == name)
+        z = track.measurement[rows]
+        squares = np.sum((z - np.median(z, axis=0)) ** 2, axis=1)
+        scale = max(np.quantile(squares, 0.9), 1e-24 * np.median(np.sum(z * z, axis=1)), 1e-100)
+        size = z.shape[1]
+        peak = log_density(0.0, scale * np.eye(size), 1.0)
+        density[rows] = peak - 0.5 * (1.0 + size) * np.log1p(squares / scale)
+    return density

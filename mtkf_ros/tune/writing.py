@@ -1,0 +1,114 @@
+"""The comparison as a table, and the chosen candidate as a commented parameter file."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from typing import Any
+
+from mtkf_core import Settings, Status
+from mtkf_ros.report.wording import many, number, percent, printable
+from mtkf_ros.tune.comparison import Candidate, Comparison, rounded
+from mtkf_ros.tune.search import PROCESS_NOISE
+from mtkf_ros.tune.trial import Score
+
+
+def table(comparison: Comparison) -> list[str]:
+    """A line for each candidate, the best first, and one for the settings as they were."""
+    best, chosen, given = comparison.best.score, comparison.chosen, comparison.settings
+
+    def cells(settings: Settings, noise: str, score: Score) -> list[str]:
+        lead, doubt = best.lead(score)
+        behind = "" if score is best else f"{lead:.3f} +- {doubt:.3f}"
+        figures = [f"{score.mean:.3f}", behind, f"{score.rejected:,}", f"{score.restarts:,}"]
+        return [settings.filter, settings.motion.model, noise, *figures]
+
+    rows = [["", "filter", "motion", "process noise", "log-likelihood", "behind best"]]
+    rows[0] += ["rejected", "restarts"]
+    for item in sorted(comparison.candidates, key=lambda item: -item.score.mean):
+        noise = item.settings.motion.process_noise
+        shown = "learned" if noise is None else number(noise)
+        rows.append(["*" * (item is chosen), *cells(item.settings, shown, item.score)])
+    rows.append(["", *cells(given, "untuned", comparison.untuned)])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join([*map(str.ljust, row[:3], widths), *map(str.rjust, row[3:], widths[3:])])
+        for row in rows
+    ]
+
+
+def verdict(comparison: Comparison) -> list[str]:
+    """What was chosen and why, and what was not open to choice."""
+    chosen, best = comparison.chosen, comparison.best
+    if len(comparison.candidates) == 1:
+        lines = [f"Tuned {chosen.name}."]
+    elif chosen is best:
+        lines = [f"Chose {chosen.name}, which predicts best."]
+    else:
+        lines = [f"Chose {chosen.name}: {best.name} does not predict clearly better."]
+    fixed = [key for key in ("filter", "motion.model", PROCESS_NOISE) if key in comparison.given]
+    if fixed:
+        lines.append(f"Kept as given: {', '.join(fixed)}.")
+    return lines + [f"Left out {name}: {why}." for name, why in comparison.left_out.items()]
+
+
+def sensor_lines(settings: Settings, counts: dict[str, Counter[Status]]) -> dict[str, str]:
+    """What the file says of each sensor, in a sentence."""
+    lines = {}
+    for name, sensor in settings.sensors.items():
+        used = sum(count for status, count in counts[name].items() if status.used)
+        facts = [f"{used:,} of {many(sum(counts[name].values()), 'measurement')} used"]
+        if used and settings.filter == "auto" and sensor.gain_uncertainty > 0.0:
+            doubt = abs(sensor.mean_gain) * sensor.gain_uncertainty
+            facts.append(f"mean gain {sensor.mean_gain:.4g} +- {doubt:.1g}")
+        if used and sensor.gain_variance is not None:
+            share = math.sqrt(sensor.gain_variance) / abs(sensor.mean_gain)
+            facts.append(f"gain noise {percent(share)}")
+        lines[name] = ", ".join(facts) + ("." if used else ", so nothing was learned.")
+    return lines
+
+
+def entries(
+    comparison: Comparison, final: Candidate, sensors: dict[str, str]
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """The file's keys and their comments: what was given, chosen, searched for or learned."""
+    given, settings = comparison.given, final.settings
+    before = comparison.settings.to_dict()
+    names = _plain_names(settings)
+    values: dict[str, Any] = {}
+    comments = {f"sensors.{names[name]}": text for name, text in sensors.items()}
+    explained: set[str] = set()
+    for key, value in settings.to_dict().items():
+        if not (key in given or key in ("filter", "motion.model") or value != before.get(key)):
+            continue
+        path = key.split(".")
+        notes = [] if path[-1] in explained or path[-1] == "topic" else [settings.describe(key)]
+        explained.add(path[-1])
+        if key in given and final.learned.get(key, value) != value:
+            notes.append(f"Kept as given. The recording suggests {rounded(final.learned[key])}.")
+        if path[0] == "sensors":
+            key = f"sensors.{names[path[1]]}.{path[2]}"
+        values[key] = value[0] if isinstance(value, list) and len(value) == 1 else value
+        comments[key] = "\n".join(notes)
+    # A sensor exists only through its keys, so one that has none keeps a default.
+    for name, sensor in settings.sensors.items():
+        if not any(key.startswith(f"sensors.{names[name]}.") for key in values):
+            values[f"sensors.{names[name]}.mean_gain"] = sensor.mean_gain
+    return values, comments
+
+
+def shown(lines: list[str]) -> str:
+    return "\n".join(map(printable, lines))
+
+
+def _plain_names(settings: Settings) -> dict[str, str]:
+    """A sensor that is named after its topic gets a name that suits a ROS parameter."""
+    names = {name: name for name in settings.sensors}
+    for name in settings.sensors:
+        if name.startswith("/"):
+            plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_") or "sensor"
+            while plain in names.values():
+                plain += "_"
+            names[name] = plain
+    return names
