@@ -1,7 +1,7 @@
 """Replay's time and memory, against rosbags only reading and decoding the same bag.
 
-Each run is a process of its own, timed from start to exit with a warm compile cache. Replay has
-its defaults (`auto`, three dimensions) and writes the table.
+Each run is a process of its own, timed from start to exit with a warm compile cache; the best of
+three counts. Replay has its defaults (`auto`, three dimensions) and writes the table.
 """
 
 from __future__ import annotations
@@ -10,21 +10,15 @@ import os
 import subprocess
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
-import numpy as np
-
 from benchmarks import Row
-from mtkf_ros.conversion import POINT, TRANSFORMS
-from mtkf_ros.files.bag_writer import BagWriter
-from mtkf_ros.files.message_types import message_class
-from mtkf_ros.messages import Messages
+from benchmarks.replay_bags import write_clean_bag, write_faulty_bag
 
 ROOT = Path(__file__).resolve().parents[1]
-STEP_NS = 10_000_000
-TF_EVERY = 5
 
 READ = """
 from pathlib import Path
@@ -35,7 +29,8 @@ with AnyReader([Path(sys.argv[1])]) as reader:
 """
 REPLAY = """
 from mtkf_ros.cli import main
-assert main(["replay", sys.argv[1], "--set=world_frame=map", "--output=out.csv", "--force"]) == 0
+options = ["--topic=*", "--set=world_frame=map", "--output=out.csv", "--force"]
+assert main(["replay", sys.argv[1], *options]) == 0
 """
 # getrusage would report the parent's peak, which a child inherits.
 PEAK = """
@@ -52,58 +47,50 @@ def measure(quick: bool = False) -> list[Row]:
     """The rows for a million measurements, or for a hundred thousand if `quick`."""
     count, rounds = (100_000, 1) if quick else (1_000_000, 3)
     with TemporaryDirectory(prefix="mtkf-benchmark-") as name:
-        folder = Path(name)
-        long = write_bag(folder / "long", count)
-        short = write_bag(folder / "short", count // 10)
-        moving = write_bag(folder / "moving", count // 5, moving=True)
-        _run(REPLAY, short)  # fills the compile cache
-        runs = [(READ, long), (REPLAY, long), (REPLAY, short), (READ, moving), (REPLAY, moving)]
-        costs = [[_run(*run) for run in runs] for _ in range(rounds)]
+        rows = [*_speed(Path(name), count, rounds), *_soak(Path(name), count)]
+    # In a quick run, start-up outweighs the work that the targets are about.
+    return [row._replace(met=None) for row in rows] if quick else rows
+
+
+def _speed(folder: Path, count: int, rounds: int) -> list[Row]:
+    long = write_clean_bag(folder / "long", count)
+    short = write_clean_bag(folder / "short", count // 10)
+    moving = write_clean_bag(folder / "moving", count // 5, moving=True)
+    _run(REPLAY, short)  # fills the compile cache
+    runs = [(READ, long), (REPLAY, long), (REPLAY, short), (READ, moving), (REPLAY, moving)]
+    costs = [[_run(*run) for run in runs] for _ in range(rounds)]
     read, replay, tenth, read_moving, replay_moving = map(min, zip(*costs, strict=True))
-
-    def row(label: str, ours: float, base: float, unit: str, limit: float | None) -> Row:
-        ratio, detail = ours / base, f"{ours:.1f} {unit} against {base:.1f} {unit}"
-        if limit is None:
-            return Row(label, ratio, "times", "", None, detail)
-        # In a quick run, start-up outweighs the work that the targets are about.
-        met = None if quick else ratio <= limit
-        return Row(label, ratio, "times", f"at most {limit:g}", met, detail)
-
-    against = "against rosbags reading and decoding"
+    against, longer = "against rosbags reading and decoding", "Replay of a bag ten times as long"
+    on_tf = f"Replay of {count // 5:,} from a sensor that moves on /tf, {against}"
     return [
-        row(f"Replay of {count:,} measurements, {against}", replay.seconds, read.seconds, "s", 3),
-        row("Replay of a bag ten times as long, time", replay.seconds, tenth.seconds, "s", 11),
-        row(
-            "Replay of a bag ten times as long, memory",
-            replay.megabytes, tenth.megabytes, "MB", 1.2,
+        _ratio(
+            f"Replay of {count:,} measurements, {against}", replay.seconds, read.seconds, "s", 3
         ),
-        row(
-            f"Replay of {count // 5:,} from a sensor that moves on /tf, {against}",
-            replay_moving.seconds, read_moving.seconds, "s", None,
-        ),
-    ]  # fmt: skip
+        _ratio(on_tf, replay_moving.seconds, read_moving.seconds, "s", None),
+        _ratio(f"{longer}, time", replay.seconds, tenth.seconds, "s", 11),
+        _ratio(f"{longer}, memory", replay.megabytes, tenth.megabytes, "MB", 1.2),
+    ]
 
 
-def write_bag(path: Path, count: int, moving: bool = False) -> Path:
-    """PointStamped fixes at 100 Hz of a circling target; if `moving`, with tf at 20 Hz."""
-    generator, messages = np.random.default_rng(0), Messages(message_class)
-    times = np.arange(count) * (STEP_NS / 1e9)
-    fixes = np.column_stack([8 + np.cos(0.2 * times), np.sin(0.2 * times), np.ones(count)])
-    origins = np.outer(np.sin(0.1 * times), (0.0, 2.0, 0.0)) * moving
-    fixes = (fixes - origins) * generator.normal(1.0, 0.03, (count, 1))
-    fixes += generator.normal(0.0, 0.01, (count, 3))
-    with BagWriter(path) as bag:
-        bag.add_topic("/target", POINT)
-        if moving:
-            bag.add_topic("/tf", TRANSFORMS)
-        for k in range(count):
-            stamp = 1_700_000_000 * 10**9 + k * STEP_NS
-            if moving and (k % TF_EVERY == 0 or k == count - 1):
-                transform = messages.transform(stamp, "map", "camera", origins[k])
-                bag.write("/tf", stamp, messages.transforms([transform]))
-            frame = "camera" if moving else "map"
-            bag.write("/target", stamp, messages.point(stamp, frame, fixes[k].tolist()))
-    return path
+def _soak(folder: Path, count: int) -> list[Row]:
+    tenth = _run(REPLAY, write_faulty_bag(folder / "faulty_short", count // 10))
+    whole = _run(REPLAY, write_faulty_bag(folder / "faulty", count))
+    with (folder / "out.csv").open() as table:
+        next(table)
+        statuses = Counter(line.split(",", 3)[2] for line in table)
+    label, lost = f"Replay of {count:,} with mixed faults", count - statuses.total()
+    listed = ", ".join(f"{number:,} {status}" for status, number in statuses.most_common())
+    return [
+        _ratio(f"{label}, memory against a tenth", whole.megabytes, tenth.megabytes, "MB", 1.2),
+        Row(f"{label}, not accounted for", lost, "", "0", lost == 0, listed),
+    ]
+
+
+def _ratio(label: str, ours: float, base: float, unit: str, limit: float | None) -> Row:
+    ratio, detail = ours / base, f"{ours:.1f} {unit} against {base:.1f} {unit}"
+    if limit is None:
+        return Row(label, ratio, "times", "", None, detail)
+    return Row(label, ratio, "times", f"at most {limit:g}", ratio <= limit, detail)
 
 
 def _run(program: str, bag: Path) -> Cost:
