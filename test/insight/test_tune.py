@@ -1,0 +1,163 @@
+"""`mtkf tune`: a fair score, the right choice, and a file that loads."""
+
+import math
+
+import numpy as np
+import pytest
+from insight_support import receding, write_bag, write_table
+
+from mtkf_core import Measurement, Settings, Tracker
+from mtkf_ros.files.settings_reader import read_settings
+from mtkf_ros.tune import command as tune_command
+from mtkf_ros.tune.trial import WRONG_SHARE, Trial, stretches
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+VELOCITY = {"motion__model": "constant_velocity"}
+
+
+@pytest.fixture
+def tune(command, tmp_path):
+    def run(source, *args, **settings):
+        out = command("tune", source, "--output", "tuned.yaml", "--force", *args, **settings).out
+        return read_settings(tmp_path / "tuned.yaml"), out
+
+    return run
+
+
+def wandering(order, q, count=300, step=0.1, seed=0):
+    """Times, the path and the fixes of a target whose last derivative is a random walk."""
+    random = np.random.default_rng(seed)
+    fine = step / 20
+    path = np.cumsum(math.sqrt(q * fine) * random.standard_normal((20 * count, 1)), axis=0)
+    for _ in range(order - 1):
+        path = fine * np.cumsum(path, axis=0)
+    return step * np.arange(count), path[::20], path[::20] + random.normal(0, 0.05, (count, 1))
+
+
+def measurements(times, fixes):
+    return [Measurement(t, z) for t, z in zip(times, fixes, strict=True)]
+
+
+def test_the_score_is_the_filters_own_likelihood_after_each_tracks_first_stamps():
+    times, _, fixes = receding(60, additive=0.01)
+    times[30:] += 100.0
+    fixes[10] = np.nan
+    settings = Settings.from_dict({"filter": "kalman"})
+    trial = Trial(settings, measurements(times, fixes))
+    assert trial.scored.tolist() == [*range(3, 10), *range(11, 30), *range(33, 60)]
+    score = trial.run(settings, False)[0]
+    own = Tracker(settings, False).run(times, fixes).log_likelihood[trial.scored]
+    assert score.samples == pytest.approx(own + math.log1p(-WRONG_SHARE), abs=1e-3)
+    assert (score.rejected, score.restarts) == (0, 0)
+
+
+def test_rejections_and_restarts_are_paid_for_and_a_spike_decides_nothing():
+    times, _, fixes = receding(90, additive=0.01)
+    fixes[30] += 1e6
+    fixes[60:] += 5.0
+    given = {"filter": "mtg", "motion.process_noise": 1e-4, "sensors.a.gain_variance": 0.0}
+    settings = Settings.from_dict(given)
+    trial = Trial(settings, measurements(times, fixes))
+    score = trial.run(settings, False)[0]
+    samples = dict(zip(trial.scored, score.samples, strict=True))
+    assert len(samples) == 87 and (score.rejected, score.restarts) == (3, 1)
+    assert np.median(score.samples) > 5.0
+    assert all(-15.0 < samples[row] < -5.0 for row in (60, 61, 62))
+    # The spike costs a filter that swallows it exactly what it costs one that rejects it.
+    other = trial.run(settings.updated({"filter": "kalman"}), False)[0]
+    assert other.samples[27] == samples[30] > -100.0
+    assert other.mean < score.mean
+
+
+def test_a_long_recording_is_sampled_from_end_to_end():
+    assert stretches(range(95), 10, 10) == list(range(95))
+    kept = stretches(range(1000), 10, 10)
+    assert kept == [start + k for start in range(0, 1000, 160) for k in range(10)]
+
+
+@pytest.mark.parametrize(("order", "model"), [(1, "static"), (2, "constant_velocity")])
+def test_the_true_model_and_noise_are_found(tune, tmp_path, order, model):
+    table = write_table(tmp_path / "fixes.csv", *wandering(order, q=0.1))
+    tuned, out = tune(table, filter="kalman", gain_variance=0.0)
+    assert tuned["motion.model"] == model
+    assert 0.05 < tuned["motion.process_noise"] < 0.2
+    assert 0.5 < tuned["sensors.default.additive_covariance"] / 0.05**2 < 2.0
+    assert [line.split()[2] for line in out.splitlines() if line.startswith("*")] == [model]
+
+
+def test_what_the_user_gave_is_kept(tune, tmp_path):
+    times, truth, fixes = receding(100, gain_noise=0.04, additive=0.01)
+    table = write_table(tmp_path / "fixes.csv", times, truth, 2.0 * fixes)
+    (tmp_path / "mine.yaml").write_text(
+        "/**:\n  ros__parameters:\n    frequency: 30\n    motion: {process_noise: 0.123456789}\n"
+        "    sensors: {camera: {topic: /camera/target, mean_gain: 2, gain_variance: 0.5}}\n"
+    )
+    tuned, out = tune(table, "--config", "mine.yaml", filter="mtg", **VELOCITY)
+    assert tuned.items() >= read_settings(tmp_path / "mine.yaml").items()
+    assert tuned["filter"] == "mtg" and "kalman" not in out and "static" not in out
+    text = (tmp_path / "tuned.yaml").read_text()
+    assert "frequency: 30.0" in text and "Kept as given. The recording suggests" in text
+
+
+def test_what_does_not_fit_is_left_out_and_the_file_replays(tune, command, tmp_path):
+    times, truth, fixes = receding(60, additive=0.01)
+    speeds = np.gradient(truth, times, axis=0) + np.random.default_rng(1).normal(0, 0.02, (60, 2))
+    points = {"/a/b": fixes, "/a_b": fixes[:, ::-1] * np.nan}
+    bag = write_bag(tmp_path / "bag", times, points, {"/wheels": speeds})
+    topics = ["--topic=/a/b", "--topic=/a_b", "--topic=/wheels"]
+    start = [1.2, 1.6, 1.0, 1.3]
+    tuned, out = tune(bag, *topics, dimensions=2, initial_state=start, motion__process_noise=0.01)
+    assert "Left out static: it has no velocity" in out
+    assert "Left out constant_acceleration: initial_state needs 6 values" in out
+    assert "/a_b: 0 of 60 measurements used, so nothing was learned." in out
+    sensors = Settings.from_dict(tuned).sensors
+    assert {name: sensor.topic for name, sensor in sensors.items()} == {
+        "a_b": "/a/b",
+        "a_b_": "/a_b",
+        "wheels": "/wheels",
+    }
+    assert "180 measurements, 120 used" in command("replay", bag, "--config=tuned.yaml").out
+
+
+def test_a_custom_models_factor_is_tuned(tune, tmp_path):
+    table = write_table(tmp_path / "fixes.csv", *wandering(1, q=0.1))
+    model = {"motion__model": "custom", "motion__F": 1, "motion__Q": 1e-6, "motion__H": 1}
+    tuned, _ = tune(table, filter="kalman", gain_variance=0, additive_covariance=0.0025, **model)
+    assert 0.5e4 < tuned["motion.process_noise"] < 2e4
+
+
+def test_a_long_recording_is_learned_to_its_end(tune, tmp_path, monkeypatch):
+    monkeypatch.setattr(tune_command, "STRETCH", 50)
+    monkeypatch.setattr(tune_command, "STRETCHES", 2)
+    times, truth, fixes = receding(800, gain_noise=0.01)
+    fixes[500:] = truth[500:] + 5.0 * (fixes - truth)[500:]
+    table = write_table(tmp_path / "fixes.csv", times, truth, fixes)
+    tuned, out = tune(table, filter="mtg", motion__process_noise=1e-4, **VELOCITY)
+    assert "of 800 measurements" in out
+    assert math.sqrt(tuned["sensors.default.gain_variance"]) == pytest.approx(0.05, rel=0.25)
+
+
+def test_nothing_is_written_without_enough_to_go_on(command, tmp_path):
+    times, truth, fixes = receding(40)
+    cases = {
+        "2 of 5 can be": [write_table(tmp_path / "few.csv", *receding(5))],
+        "track_timeout": [write_table(tmp_path / "slow.csv", 1000 * times, truth, fixes)],
+        "40 are no_transform": [
+            write_bag(tmp_path / "bag", times, {"/a": fixes}),
+            "--set=world_frame=w",
+        ],
+        "no measurements within": [tmp_path / "few.csv", "--start=9"],
+    }
+    for cause, arguments in cases.items():
+        assert cause in command("tune", *arguments, "--output=tuned.yaml", status=2).err
+    assert not (tmp_path / "tuned.yaml").exists()
+
+
+def test_no_file_is_replaced_unasked(command, tmp_path):
+    table = write_table(tmp_path / "fixes.csv", *receding(40))
+    (tmp_path / "mine.yaml").write_text("filter: mtg\n")
+    arguments = ["tune", table, "--output=mine.yaml"]
+    assert "exists" in command(*arguments, status=2).err
+    assert "input" in command(*arguments, "--force", "--config=mine.yaml", status=2).err
+    assert (tmp_path / "mine.yaml").read_text() == "filter: mtg\n"
