@@ -36,6 +36,7 @@ class _Edge:
         self.stamps = array("q")
         self._values = array("d")
         self._last_was_zero = False
+        self._cut: tuple[array[int], array[float]] | None = None  # by the last sample
 
     def add(self, stamp: int, transform: Transform, now: int) -> None:
         stamps, values = self.stamps, self._values
@@ -43,6 +44,10 @@ class _Edge:
         unstamped, self._last_was_zero = self._last_was_zero and stamp == 0, stamp == 0
         if unstamped:
             stamp = now
+        if self._cut is not None:
+            if stamp >= self._cut[0][-1]:  # time had not gone back: that one sample was stale
+                stamps[-1:], values[-7:] = self._cut
+            self._cut = None
         if not stamps or stamp > stamps[-1]:
             stamps.append(stamp)
             values.extend(transform)
@@ -51,6 +56,8 @@ class _Edge:
             # After a jump back, what lay ahead came from an earlier pass or had a wild stamp.
             jumped = stamps[-1] - stamp > TIME_JUMP
             end = len(stamps) if jumped else start + (stamps[start] == stamp)
+            if jumped:
+                self._cut = stamps[start:], values[7 * start :]
             stamps[start:end] = array("q", [stamp])
             values[7 * start : 7 * end] = array("d", transform)
         if len(stamps) > 1.1 * MAX_SAMPLES:

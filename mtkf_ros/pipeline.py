@@ -138,7 +138,7 @@ class Pipeline:
             frame, measurement = None, refused(t, sensor, refusal.status, str(refusal))
         else:
             frame = source.frame or header.frame_id
-            frame = None if frame == self.named_world else self._foreign(sensor, frame)
+            frame = None if frame == self.named_world else self._foreign(sensor, frame, z)
             pose: Pose | None = source.home
             if frame is not None and given and not self.waiting:
                 pose = self.transforms.lookup(self.world_frame, frame, stamp)
@@ -190,7 +190,7 @@ class Pipeline:
             conversion.rotate_covariance(covariance, pose.rotation),
         )
 
-    def _foreign(self, sensor: str, frame_id: str) -> str | None:
+    def _foreign(self, sensor: str, frame_id: str, z: Any) -> str | None:
         """The frame's name, or None if it stands for the world frame."""
         frame = frame_name(frame_id)
         if not frame:
@@ -202,6 +202,8 @@ class Pipeline:
                 )
             return None
         if self.named_world is None:
+            if not (len(z) and np.isfinite(z).all()):
+                return None  # the tracker will refuse it, so it must not choose the world
             self.named_world, self._world_is_guess = frame, True
             self._check_guess()
         return None if frame == self.named_world else frame

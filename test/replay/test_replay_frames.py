@@ -43,6 +43,31 @@ def test_the_first_frame_is_the_world_by_default(replay):
     assert "in frame camera" in result.out and "world_frame" not in result.err
 
 
+def test_a_refused_measurement_does_not_choose_the_world(replay):
+    result = replay([("/a", 1, point(1, (np.nan,), "none")), ("/a", 2, point(2, (2, 3)))])
+    assert result["status"] == ["invalid", "started"] and "in frame map" in result.out
+
+
+@pytest.mark.parametrize("wrong", [0, 50, 100.5, 2e9])
+def test_one_transform_with_a_wrong_stamp_costs_no_measurement(replay, wrong):
+    times = 100 + np.arange(40) / 8
+    records = [("/tf", t, tf(wrong if t == 103 else t, "map", "camera", (t, 0))) for t in times]
+    records += [("/a", t + 0.4, point(t, (110 - t, 1), "camera")) for t in times[16:32]]
+    result = replay(records, **PLAIN)
+    assert result.counts == {"started": 1, "fused": 15}
+    assert_same(result.numbers("x", "y"), [[110, 1]] * 16)
+
+
+def test_after_time_goes_back_the_first_pass_of_tf_is_not_used():
+    buffer = TransformBuffer()
+    for t, x in [(1, 0), (2, 0), (3, 0), (4, 0), (1, 7)]:
+        buffer.add(tf(t, "map", "camera", (x, 0)), 0)
+    assert buffer.lookup("map", "camera", 2 * 10**9) is None
+    buffer.add(tf(3, "map", "camera", (9, 0)), 0)
+    assert buffer.lookup("map", "camera", 2 * 10**9).position[0] == 8
+    assert buffer.lookup("map", "camera", 4 * 10**9) is None
+
+
 def test_a_default_world_that_moves_draws_a_hint(replay):
     records = [("/tf", t, tf(t, "odom", "camera", (t, 0))) for t in (1, 2, 3)]
     result = replay([*records, ("/a", 1.5, point(1.5, (2, 0), "camera"))])
