@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mtkf_ros.files import FileError
 from mtkf_ros.files.quick_decoders import Decoder, quick_decoder
 
 _SECTION = "=" * 80 + "\n"
-_NUMPY_NAMES = {"byte": "uint8", "char": "uint8"}
 
 
 def require_rosbags() -> None:
@@ -53,33 +50,6 @@ def type_store(distribution: str = "ros2_jazzy") -> Any:
 def message_class(type_name: str) -> Any:
     """The rosbags class of a type such as "mtkf_ros/msg/StateEstimate"."""
     return type_store().types[type_name]
-
-
-def new_message(type_name: str) -> Any:
-    """A message to fill by attribute, as rclpy makes it: zeros, and no rotation."""
-    return _factory(type_name)()
-
-
-@cache
-def _factory(type_name: str) -> Callable[[], Any]:
-    kind = message_class(type_name)
-    if type_name == "geometry_msgs/msg/Quaternion":
-        return partial(kind, 0.0, 0.0, 0.0, 1.0)
-    fields = [_field_factory(*field) for _, field in type_store().fielddefs[type_name][1]]
-    return lambda: kind(*[make() for make in fields])
-
-
-def _field_factory(node: Any, detail: Any) -> Callable[[], Any]:
-    if node.name == "NAME":
-        return _factory(detail)
-    if node.name == "BASE":
-        return {"string": str, "bool": bool, "float32": float, "float64": float}.get(detail[0], int)
-    (item_node, item), length = detail
-    length = length if node.name == "ARRAY" else 0
-    if item_node.name == "BASE" and item[0] != "string":
-        return partial(np.zeros, length, _NUMPY_NAMES.get(item[0], item[0]))
-    make = _field_factory(item_node, item)
-    return lambda: [make() for _ in range(length)]
 
 
 @cache

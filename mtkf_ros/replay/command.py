@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import gc
 import logging
+import os
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -55,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         if args.report:
             from mtkf_ros.report import Report
 
-            report = Report(recording.settings, args.input.resolve().name)
+            report = Report(recording.settings, Path(os.path.abspath(args.input)).name)
             sinks.append(report.add)
         _replay(args, inputs, recording, truth, summary, sinks)
         summary.world_frame = recording.world_frame

@@ -55,6 +55,10 @@ class Recording(ABC):
         """The share that has been read."""
 
     @abstractmethod
+    def length(self) -> int:
+        """Roughly how many measurements the whole file holds."""
+
+    @abstractmethod
     def origin(self) -> int:
         """The stamp that the measurements' times count from."""
 
@@ -114,6 +118,9 @@ class BagRecording(Recording):
 
     def progress(self) -> float:
         return self._read / max(sum(self.bag.topics[topic].count for topic in self._topics), 1)
+
+    def length(self) -> int:
+        return sum(self.bag.topics[topic].count for topic in self._sensors)
 
     def origin(self) -> int:
         return self._pipeline.stamp(0.0)
@@ -197,6 +204,13 @@ class TableRecording(Recording):
 
     def progress(self) -> float:
         return self._table.position / max(self._table.size, 1)
+
+    def length(self) -> int:
+        count = 0
+        for count, _ in enumerate(self._table, 1):
+            if count == 5000:
+                return round(count / self.progress())
+        return count
 
     def origin(self) -> int:
         return self._stamps.stamp(0.0)

@@ -5,19 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice
+from itertools import islice
 
 import numpy as np
 
 import mtkf_core
 from mtkf_core import Measurement, Settings, Track, Tracker
-from mtkf_core.compiled import is_cached
+from mtkf_core.compiled import available, is_cached
 from mtkf_ros.replay.progress import Show
 from mtkf_ros.replay.recordings import Recording, Row
 from mtkf_ros.replay.truth import Truth
 
 BATCH = 2000
-SHORT = 4  # a recording of fewer batches is not worth compiling for
+LONG = 50_000  # fewer measurements are done in NumPy long before a first compilation would be
 
 
 @dataclass(frozen=True)
@@ -94,10 +94,8 @@ def batches(
 
 def _filtered(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Track]]:
     """The rows and their estimates, which have the same dimensions throughout."""
-    chunks = _chunks(recording, show)
-    head = list(islice(chunks, SHORT))
-    compiled = _compiled(recording.settings, head)
-    tracker, chunks = Tracker(recording.settings, compiled), chain(head, chunks)
+    compiled = _compiled(recording)
+    tracker, chunks = Tracker(recording.settings, compiled), _chunks(recording, show)
     for rows in chunks:
         track = tracker.process([item for _, item in rows])
         if tracker.dimensions is None and len(rows) == BATCH:
@@ -114,9 +112,9 @@ def _filtered(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Tra
         yield rows, tracker.process([item for _, item in rows])
 
 
-def _compiled(settings: Settings, chunks: list[list[Row]]) -> bool | None:
-    """A short recording is done in NumPy long before a first compilation would be."""
-    return False if len(chunks) < SHORT and not is_cached(settings.filter) else None
+def _compiled(recording: Recording) -> bool:
+    """Whether compiled code is at hand, or worth waiting for."""
+    return is_cached(recording.settings.filter) or (available() and recording.length() >= LONG)
 
 
 def _chunks(recording: Recording, show: Show) -> Iterator[list[Row]]:

@@ -4,13 +4,14 @@ import hashlib
 from functools import cache
 
 import numpy as np
+from blank_messages import new_message
 from mcap.writer import CompressionType
 from mcap.writer import Writer as McapWriter
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
 from mtkf_ros.files.bag_reader import BagReader
-from mtkf_ros.files.message_types import new_message, type_store
+from mtkf_ros.files.message_types import type_store
 
 POINT = "geometry_msgs/msg/PointStamped"
 START = 1_700_000_000_000_000_001

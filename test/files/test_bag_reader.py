@@ -12,11 +12,12 @@ import numpy as np
 import pytest
 import yaml
 from bag_samples import POINT, START, cdr, fixes, read, write_mcap, write_ros1, write_ros2
+from blank_messages import new_message
 from rosbags.highlevel import AnyReader
 
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import BagReader, Topic, is_bag
-from mtkf_ros.files.message_types import new_message, type_store
+from mtkf_ros.files.message_types import type_store
 
 NUMBERS = list(range(200))
 ROOT = Path(__file__).parents[2]

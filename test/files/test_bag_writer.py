@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 import yaml
 from bag_samples import POINT, START, fingerprint, point
+from blank_messages import new_message
 from mcap.reader import make_reader
 from rosbags.highlevel import AnyReader
 
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import BagReader
 from mtkf_ros.files.bag_writer import BagWriter
-from mtkf_ros.files.message_types import new_message
 
 ESTIMATE, ODOMETRY = "mtkf_ros/msg/StateEstimate", "nav_msgs/msg/Odometry"
 

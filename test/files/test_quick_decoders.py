@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 from bag_samples import POINT, write_mcap
+from blank_messages import new_message
 
 from mtkf_ros.files.bag_reader import BagReader
-from mtkf_ros.files.message_types import message_class, new_message, type_store
+from mtkf_ros.files.message_types import message_class, type_store
 from mtkf_ros.files.quick_decoders import quick_decoder
 from mtkf_ros.messages import Messages
 

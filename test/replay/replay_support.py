@@ -8,9 +8,10 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from blank_messages import new_message
 
 from mtkf_ros.files.bag_writer import BagWriter
-from mtkf_ros.files.message_types import message_class, new_message
+from mtkf_ros.files.message_types import message_class
 from mtkf_ros.messages import Messages
 
 ROOT = Path(__file__).resolve().parents[2]

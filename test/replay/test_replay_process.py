@@ -22,6 +22,7 @@ from replay_support import (
 )
 from rosbags.highlevel import AnyReader
 
+from mtkf_core import Tracker
 from mtkf_ros.cli import COMMANDS
 from mtkf_ros.nodes.process import THREAD_VARIABLES
 from mtkf_ros.replay import progress, run
@@ -123,8 +124,9 @@ def test_blas_gets_one_thread_unless_the_user_says_otherwise(given, seen):
 
 
 def test_with_apt_packages_alone_tables_work_and_bags_name_what_to_install(table, tmp_path):
-    prelude = "sys.modules.update(dict.fromkeys(['rosbags', 'numba', 'tqdm', 'matplotlib']))"
-    assert "50 used" in finish(start("replay", table, prelude=prelude)).out
+    absent = ["rosbags", "numba", "orjson", "tqdm", "matplotlib"]
+    prelude = f"sys.modules.update(dict.fromkeys({absent}))"
+    assert finish(start("replay", table, "--output=-", prelude=prelude)).out.count("\n") == 51
     bag = write_bag(tmp_path / "bag", in_order([point(1, (1,))]))
     result = finish(start("replay", bag, prelude=prelude))
     assert result.status == 2 and "pip install 'rosbags" in result.err
@@ -163,6 +165,25 @@ def test_a_table_can_come_from_standard_input(replay, table, tmp_path):
     process = start("replay", "-", "--output=piped.csv", cwd=tmp_path, stdin=subprocess.PIPE)
     assert "50 used" in process.communicate(table.read_text(), 120)[0]
     assert_same(Result(0, "", "", tmp_path / "piped.csv").numbers(), replay(table).numbers())
+
+
+@pytest.mark.parametrize(("limit", "compiled"), [(7000, True), (9000, False)])
+def test_only_a_long_recording_waits_for_a_first_compilation(
+    mtkf, tmp_path, monkeypatch, limit, compiled
+):
+    asked = []
+
+    def tracker(settings, compiled):
+        asked.append(compiled)
+        return Tracker(settings, compiled=False)
+
+    monkeypatch.setattr(run, "Tracker", tracker)
+    monkeypatch.setattr(run, "LONG", limit)
+    monkeypatch.setattr(run, "available", lambda: True)
+    monkeypatch.setattr(run, "is_cached", lambda name: False)
+    times, _, fixes = walk(8000)
+    mtkf("replay", write_table(tmp_path / "a.csv", times, fixes), "--duration=1")
+    assert asked == [compiled]
 
 
 def test_progress_comes_in_lines_elsewhere(mtkf, table, monkeypatch):
