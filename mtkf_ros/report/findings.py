@@ -35,6 +35,8 @@ def findings(history: History, summary: Summary) -> list[Finding]:
     for name in history.sensors:
         if name in busiest[:MOST_SENSORS]:
             found += _sensor(name, history.sensors[name], summary)
+    if others := len(busiest[MOST_SENSORS:]):
+        found.append(Finding("", f"The table under Sensors covers {many(others, 'more sensor')}."))
     found += [*_honesty(history, summary), _use(summary)]
     silent = [name for name, counts in summary.counts.items() if not _used(counts)]
     if silent and summary.used:
@@ -51,7 +53,10 @@ def _accuracy(summary: Summary) -> Iterator[Finding]:
         change = score.mean / score.raw_mean - 1.0
         worse = change > 0.02
         verdict = f"{percent(abs(change))} {'more' if worse else 'less'} than"
-        verdict = "about the same as" if abs(change) <= 0.02 else verdict
+        if abs(change) <= 0.02:
+            verdict = "about the same as"
+        elif change >= 1.0:
+            verdict = f"{number(1.0 + change, 2)} times"
         headline += f", {verdict} the raw fixes' {number(score.raw_mean)}"
     detail = f"Measured against the truth at {many(score.count, 'measurement')}."
     small = score.count >= FEWEST_FOR_VERDICT and score.coverage < 0.85
@@ -97,30 +102,28 @@ def _growth(growth: Growth, noun: str, velocity: bool) -> tuple[str, str]:
 
 def _honesty(history: History, summary: Summary) -> Iterator[Finding]:
     sensors = {name: sensor for name, sensor in history.sensors.items() if sensor.nis_count}
-    count = sum(sensor.nis_count for sensor in sensors.values())
-    if count < FEWEST_FOR_VERDICT:
-        return
-    above = sum(sensor.nis_above for sensor in sensors.values()) / count
-    below = sum(sensor.nis_below for sensor in sensors.values()) / count
-    detail = (
-        f"Of all NIS values, {percent(above)} lie above their 95% band and {percent(below)} "
-        "below, where 2.5% would on either side."
-    )
     surprising = [name for name, s in sensors.items() if _too_many(s.nis_above, s.nis_count)]
     dull = [name for name, s in sensors.items() if _too_many(s.nis_below, s.nis_count)]
-
-    def of(names: list[str]) -> str:
-        return "The samples" if len(names) == len(sensors) else f"The samples of {_listed(names)}"
-
+    names = surprising or dull or list(sensors)
+    count = sum(sensors[name].nis_count for name in names)
+    if count < FEWEST_FOR_VERDICT:
+        return
+    above = sum(sensors[name].nis_above for name in names) / count
+    below = sum(sensors[name].nis_below for name in names) / count
+    detail = (
+        f"Their NIS is above its band {percent(above)} of the time and below it {percent(below)}; "
+        "2.5% each is ideal."
+    )
+    subject = "The samples" + ("" if len(names) == len(sensors) else f" of {_listed(names)}")
     if surprising:
         heavy = summary.settings.filter == "student_t"
         detail += " student_t allows for that with its heavy tails." if heavy else ""
-        headline = f"{of(surprising)} stray further from the prediction than its covariance says."
+        headline = f"{subject} stray further from the prediction than its covariance says."
         yield Finding(headline, detail, not heavy)
     elif dull:
-        yield Finding(f"{of(dull)} lie closer to the prediction than the filter expects.", detail)
+        yield Finding(f"{subject} lie closer to the prediction than the filter expects.", detail)
     else:
-        yield Finding("The samples stray from the prediction about as far as expected.", detail)
+        yield Finding(f"{subject} stray from the prediction about as far as expected.", detail)
 
 
 def _too_many(outside: int, count: int) -> bool:

@@ -157,7 +157,7 @@ class History:
                 columns[name] = np.where(absent[:, 0], np.nan, distance)
         columns["process_noise"] = track.process_noise
         if not self.estimates.count:
-            self.estimates = Thinned(list(columns))
+            self.estimates = Thinned([*columns, "used"])
         columns.update(t=t, track=track.track_id, used=track.used)
         for (i, first), (j, second) in combinations(enumerate(self.axes), 2):
             columns[f"cov_{first}_{second}"] = batch.position_covariance[:, i, j]

@@ -33,7 +33,8 @@ class Pictures:
     def maps(self) -> Iterator[Picture]:
         """The track from each side, and a stretch of it from close by."""
         history = self._history
-        pairs = list(combinations(history.axes, 2))
+        moving = [name for name in history.axes if np.ptp(self._estimates[name]) > 0.0]
+        pairs = list(combinations(moving if len(moving) > 1 else history.axes, 2))
         for pair in pairs:
             title = "Whole track" + (f", {pair[0]} and {pair[1]}" if len(pairs) > 1 else "")
             yield _map(self._estimates, pair, history.estimates.whole).finish(title)
@@ -76,7 +77,7 @@ class Pictures:
             return
         yield from _residuals(sensor)
         rows = self._sorted(sensor.rows.columns())
-        t, sampled = rows["t"], rows["sampled"]
+        t, sampled, used = rows["t"], rows["sampled"], rows["used"] > 0.0
         gaps = np.cumsum(np.diff(t, prepend=t[0]) > self._gap(sensor))
         if _varies(rows["gain"]):
             mean, reach = rows["mean_gain"], SIGMAS * rows["gain_doubt"]
@@ -96,7 +97,6 @@ class Pictures:
         if _varies(rows["noise"]):
             ends = limits([rows["noise"], rows["additive"]], sampled, True)
             plot = self._over_time(ends, "standard deviation", True)
-            used = rows["used"] > 0.0
             plot.line(t[used], rows["noise"][used], BLUE, "whole", gaps[used])
             plot.line(t[used], rows["additive"][used], ORANGE, "additive part", gaps[used])
             yield plot.finish("Noise that the filter assumed")
@@ -106,20 +106,21 @@ class Pictures:
             top = max(limits([nis], sampled, True)[1], 10.0 * high)
             plot = self._over_time((0.07 * low, top), "NIS", True)
             plot.band(self._times, [low] * 2, [high] * 2, "95% chi-square band")
-            plot.dots(t[~sampled], nis[~sampled], GREY, "extremes")
-            _fixes(plot, t[sampled], nis[sampled], rows["used"][sampled], BLUE, "used")
+            plot.dots(t[used & ~sampled], nis[used & ~sampled], GREY, "extremes")
+            plot.dots(t[used & sampled], nis[used & sampled], BLUE, "used")
+            plot.crosses(t[~used], nis[~used], "rejected")
             yield plot.finish("Normalised innovation squared")
 
     def drops(self) -> Iterator[Picture]:
         """When measurements were lost, with a row for each reason."""
         drops = self._history.drops
         if drops:
-            plot = Plot(self._times, (len(drops), -0.3), ("time (s)", ""), 80 + 40 * len(drops))
+            plot = Plot(self._times, (-len(drops), 0.2), ("time (s)", ""), 80 + 40 * len(drops))
             plot.axes.set_yticks([])
             for row, status in enumerate(sorted(drops)):
                 t = drops[status].columns()["t"] - self.start
-                plot.axes.text(0.0, row + 0.2, status, va="center")
-                plot.dots(t, np.full(len(t), row + 0.6), RED, size=4.0)
+                plot.axes.text(0.0, -row - 0.2, status, va="center")
+                plot.dots(t, np.full(len(t), -row - 0.6), RED, size=4.0)
             yield plot.finish("When measurements were not used")
 
     def _over_time(self, ends: Limits, label: str, log: bool = False) -> Plot:
@@ -181,30 +182,23 @@ def _residuals(sensor: SensorHistory) -> Iterator[Picture]:
     basis, sight = ("speed", "velocity") if sensor.velocity else ("distance", "line of sight")
     noun = "error" if true else "scatter"
     distances = limits([residuals.distance], sampled)
-    reach = np.abs(limits([residuals.along, residuals.across], sampled)).max()
-    for name, low in (("along", -reach), ("across", 0.0)):
+    for name, signed in (("along", True), ("across", False)):
         values = getattr(residuals, name)
         if np.isfinite(values).any():
-            plot = Plot(distances, (low, reach), (basis, noun))
+            reach = np.abs(limits([values], sampled)).max()
+            plot = Plot(distances, (-reach if signed else 0.0, reach), (basis, noun))
             plot.dots(residuals.distance[~sampled], values[~sampled], GREY, "extremes")
             plot.dots(residuals.distance[sampled], values[sampled], ORANGE, "raw fix")
             if growth is not None:
                 plot.line(growth.distances, getattr(growth, name), INK, "RMS", width=1.5)
-                if low:
+                if signed:
                     plot.line(growth.distances, -growth.along, INK, width=1.5)
             yield plot.finish(f"{noun.capitalize()} {name} the {sight}")
 
 
-def _fixes(
-    plot: Plot,
-    x: np.ndarray,
-    y: np.ndarray,
-    used: np.ndarray,
-    colour: str = ORANGE,
-    label: str = "raw fix",
-) -> None:
+def _fixes(plot: Plot, x: np.ndarray, y: np.ndarray, used: np.ndarray) -> None:
     used = used > 0.0
-    plot.dots(x[used], y[used], colour, label)
+    plot.dots(x[used], y[used], ORANGE, "raw fix")
     plot.crosses(x[~used], y[~used], "rejected")
 
 

@@ -130,7 +130,7 @@ class Plot:
         inside = self._mark_beyond(x, y, RED)
         if inside.any():
             size = 4.5 if inside.sum() < 200 else 2.0
-            self.axes.plot(x[inside], y[inside], "x", color=RED, ms=size, mew=size / 4)
+            self.axes.plot(x[inside], y[inside], "x", color=RED, ms=size, mew=size / 4, zorder=3)
             self._note(label, "cross", RED)
 
     def line(

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 import logging
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from mtkf_core import Measurement, Status, Tracker
+from mtkf_core import Measurement, Status, Track, Tracker
 from mtkf_ros.files import FileError
 from mtkf_ros.files.output import check_output
 from mtkf_ros.files.settings_writer import write_settings
@@ -20,7 +20,8 @@ from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.report.wording import many, printable
 from mtkf_ros.tune import writing
 from mtkf_ros.tune.comparison import Candidate, Comparison
-from mtkf_ros.tune.trial import stretches
+from mtkf_ros.tune.sampling import stretches
+from mtkf_ros.tune.trial import learned_settings
 
 # Of a longer recording, the candidates are compared on so many evenly spaced stretches.
 STRETCH, STRETCHES = 1000, 20
@@ -59,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
         notes = recording.problems()
 
     total = sum(sum(count.values()) for count in counts.values())
-    sensors, verdict = writing.sensor_lines(final.settings, counts), writing.verdict(comparison)
+    sensors, verdict = writing.sensor_lines(final, counts), writing.verdict(comparison)
     header = [f"Made by `mtkf tune` from {args.input.resolve().name}.", *verdict]
     values, comments = writing.entries(comparison, final, sensors)
     report = [
@@ -92,8 +93,9 @@ def _learn(
     """The chosen candidate with what it learns from the whole recording, and the counts."""
     chosen = comparison.chosen
     tracker = Tracker(chosen.start, comparison.compiles(chosen.start.filter))
+    recent: deque[Track] = deque(maxlen=4)
     while batch := list(islice(measurements, STRETCH)):
-        tracker.process(batch)
-    learned = tracker.learned_settings()
+        recent.append(tracker.process(batch))
+    learned = learned_settings(tracker, Track.concatenate(recent))
     settings = comparison.calibrated(chosen.start, chosen.searched, learned)
     return replace(chosen, settings=settings, learned=learned), tracker.counts

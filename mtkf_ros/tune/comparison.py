@@ -11,8 +11,9 @@ import numpy as np
 from mtkf_core import Measurement, Settings, SettingsError, compiled
 from mtkf_core.settings import FILTERS, ORDERS
 from mtkf_ros.files import FileError
+from mtkf_ros.tune.sampling import dithered, stretches
 from mtkf_ros.tune.search import guesses, search
-from mtkf_ros.tune.trial import Score, Trial, stretches
+from mtkf_ros.tune.trial import Score, Trial
 
 FEWEST = 10  # samples to score
 SEARCH_STRETCH, SEARCH_STRETCHES = 250, 8
@@ -47,7 +48,7 @@ class Comparison:
     def __init__(self, given: Mapping[str, Any], measurements: Sequence[Measurement]) -> None:
         self.given = {key: value for key, value in given.items() if value is not None}
         self.settings = Settings.from_dict(given)
-        self.trial = Trial(self.settings, measurements)
+        self.trial = Trial(self.settings, dithered(measurements))
         self._check_enough()
         self.candidates: list[Candidate] = []
         self.left_out: dict[str, str] = {}  # why a filter or a model cannot be used
@@ -64,12 +65,12 @@ class Comparison:
             fast = self.compiles(settings.filter)
             searched = search(trial, settings, self.given, sensors, fast)
             start = settings.updated(searched)
-            learned = self.trial.run(start, fast)[1]
+            learned = self.trial.learn(start, fast)
             settings = self.calibrated(start, searched, learned)
-            score = self.trial.run(settings, fast)[0]
+            score = self.trial.score(settings, fast)
             self.candidates.append(Candidate(settings, start, searched, learned, score))
             show(done / len(choices))
-        self.untuned = self.trial.run(self.settings, self.compiles(self.settings.filter))[0]
+        self.untuned = self.trial.score(self.settings, self.compiles(self.settings.filter))
 
     @property
     def best(self) -> Candidate:

@@ -79,7 +79,7 @@ def search(
         }
 
     def score(powers: tuple[float, ...]) -> float:
-        return trial.run(settings.updated(values(powers)), compiled)[0].mean
+        return trial.score(settings.updated(values(powers)), compiled).mean
 
     if not groups:
         return {}

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from mtkf_core import Measurement, Settings, Status, Track, Tracker
-from mtkf_core.filters.student_t import log_density
+from mtkf_core.compiled import is_cached
 
 WRONG_SHARE = 0.01  # the chance of a sample that has nothing to do with the prediction
 WARM_UP = 3  # stamps of a track that the richest model needs before it can predict
@@ -52,39 +51,42 @@ class Trial:
 
     def __init__(self, settings: Settings, measurements: Sequence[Measurement]) -> None:
         self.measurements = measurements
-        tracker = Tracker(plain(settings), compiled=False)
         with quiet():
+            tracker = Tracker(settings.updated({"filter": "kalman"}), is_cached("kalman"))
             self.reference = tracker.process(measurements)
         self.dimensions = tracker.dimensions
         self.scored = _predictable(self.reference)
         self._vague = _vague(self.reference)[self.scored]
 
-    def run(self, settings: Settings, compiled: bool) -> tuple[Score, dict[str, Any]]:
-        """The score of these settings, and what a tracker learned under them."""
+    def learn(self, settings: Settings, compiled: bool) -> dict[str, Any]:
+        """What a tracker learns under these settings."""
         with quiet():
             tracker = Tracker(settings, compiled)
-            track = tracker.process(self.measurements)
+            return learned_settings(tracker, tracker.process(self.measurements))
+
+    def score(self, settings: Settings, compiled: bool) -> Score:
+        with quiet():
+            track = Tracker(settings, compiled).process(self.measurements)
         own = track.log_likelihood[self.scored]
         own = np.where(np.isfinite(own), own, -np.inf)
         samples = np.logaddexp(math.log1p(-WRONG_SHARE) + own, math.log(WRONG_SHARE) + self._vague)
         rejected = int((self.reference.used & ~track.used).sum())
         restarts = int((_started(track) & ~_started(self.reference)).sum())
-        return Score(samples, rejected, restarts), tracker.learned_settings()
+        return Score(samples, rejected, restarts)
 
 
-def plain(settings: Settings) -> Settings:
-    return settings.updated({"filter": "kalman"})
+def learned_settings(tracker: Tracker, recent: Track) -> dict[str, Any]:
+    """What a tracker has learned, with each gain variance as it usually was in the later samples.
 
-
-def stretches(items: Iterable[Any], length: int, most: int) -> list[Any]:
-    """All the items if there are few, or else at most `most` evenly spaced runs of `length`."""
-    source, kept, stride = iter(items), [], 1
-    for index, run in enumerate(iter(lambda: list(islice(source, length)), [])):
-        if index % stride == 0:
-            kept.append(run)
-        if len(kept) > most:
-            kept, stride = kept[::2], 2 * stride
-    return [item for run in kept for item in run]
+    The last value alone rests on the few samples that the forgetting factor leaves.
+    """
+    found, sensors = tracker.learned_settings(), recent.sensor
+    for name in set(sensors[recent.used]):
+        key = f"sensors.{name}.gain_variance"
+        values = recent.gain_variance[recent.used & (sensors == name)]
+        if key in found:
+            found[key] = float(np.median(values[len(values) // 2 :]))
+    return found
 
 
 @contextmanager
@@ -119,7 +121,7 @@ def _vague(track: Track) -> np.ndarray:
         z = track.measurement[rows]
         squares = np.sum((z - np.median(z, axis=0)) ** 2, axis=1)
         scale = max(np.quantile(squares, 0.9), 1e-24 * np.median(np.sum(z * z, axis=1)), 1e-100)
-        size = z.shape[1]
-        peak = log_density(0.0, scale * np.eye(size), 1.0)
-        density[rows] = peak - 0.5 * (1.0 + size) * np.log1p(squares / scale)
+        half = 0.5 * (1.0 + z.shape[1])
+        peak = math.lgamma(half) - half * math.log(math.pi) - (half - 0.5) * math.log(scale)
+        density[rows] = peak - half * np.log1p(squares / scale)
     return density

@@ -53,9 +53,9 @@ def verdict(comparison: Comparison) -> list[str]:
     return lines + [f"Left out {name}: {why}." for name, why in comparison.left_out.items()]
 
 
-def sensor_lines(settings: Settings, counts: dict[str, Counter[Status]]) -> dict[str, str]:
-    """What the file says of each sensor, in a sentence."""
-    lines = {}
+def sensor_lines(final: Candidate, counts: dict[str, Counter[Status]]) -> dict[str, str]:
+    """What the recording showed of each sensor, in a sentence."""
+    settings, lines = final.start.updated({**final.learned, **final.searched}), {}
     for name, sensor in settings.sensors.items():
         used = sum(count for status, count in counts[name].items() if status.used)
         facts = [f"{used:,} of {many(sum(counts[name].values()), 'measurement')} used"]
@@ -87,6 +87,10 @@ def entries(
         explained.add(path[-1])
         if key in given and final.learned.get(key, value) != value:
             notes.append(f"Kept as given. The recording suggests {rounded(final.learned[key])}.")
+        if key == PROCESS_NOISE and key in final.searched:
+            notes.append(
+                "Fitted to how the target moved in the recording: raise it for a livelier one."
+            )
         if path[0] == "sensors":
             key = f"sensors.{names[path[1]]}.{path[2]}"
         values[key] = value[0] if isinstance(value, list) and len(value) == 1 else value

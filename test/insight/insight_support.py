@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from mtkf_ros.files.bag_writer import BagWriter
-from mtkf_ros.files.message_types import message_class, new_message
+from mtkf_ros.files.message_types import message_class
 from mtkf_ros.messages import Messages
 
 EPOCH = 1_700_000_000 * 10**9
@@ -35,7 +35,7 @@ def write_table(path, times, truth, fixes):
 def write_bag(path, times, points=(), velocities=(), frame="map"):
     """`points` and `velocities` map each topic to a row for each time."""
     messages = Messages(message_class)
-    twist = "geometry_msgs/msg/TwistStamped"
+    twist, vector = "geometry_msgs/msg/TwistStamped", message_class("geometry_msgs/msg/Vector3")
     with BagWriter(path) as bag:
         for topic in points:
             bag.add_topic(topic, "geometry_msgs/msg/PointStamped")
@@ -46,10 +46,9 @@ def write_bag(path, times, points=(), velocities=(), frame="map"):
             for topic in points:
                 bag.write(topic, stamp, messages.point(stamp, frame, points[topic][k]))
             for topic in velocities:
-                message = new_message(twist)
-                message.header = messages.header(stamp, frame)
-                message.twist.linear.x, message.twist.linear.y = velocities[topic][k]
-                bag.write(topic, stamp, message)
+                linear, angular = vector(*velocities[topic][k], 0.0), vector(0.0, 0.0, 0.0)
+                motion = message_class("geometry_msgs/msg/Twist")(linear, angular)
+                bag.write(topic, stamp, message_class(twist)(messages.header(stamp, frame), motion))
     return path
 
 

@@ -52,6 +52,7 @@ def test_the_page_has_every_part_and_its_findings_are_true(report, tmp_path):
     ]
     for part in ("raw fix", "truth", "estimate", "95% ellipse", "off the scale"):
         assert part in page.legend("Whole track")
+    assert "off the scale" not in page.legend("When measurements")
     assert not re.search(r"https?:|url\(|@import|<script|href", page.source)
 
 

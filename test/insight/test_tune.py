@@ -9,7 +9,8 @@ from insight_support import receding, write_bag, write_table
 from mtkf_core import Measurement, Settings, Tracker
 from mtkf_ros.files.settings_reader import read_settings
 from mtkf_ros.tune import command as tune_command
-from mtkf_ros.tune.trial import WRONG_SHARE, Trial, stretches
+from mtkf_ros.tune.sampling import dithered, stretches
+from mtkf_ros.tune.trial import WRONG_SHARE, Trial
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -46,7 +47,7 @@ def test_the_score_is_the_filters_own_likelihood_after_each_tracks_first_stamps(
     settings = Settings.from_dict({"filter": "kalman"})
     trial = Trial(settings, measurements(times, fixes))
     assert trial.scored.tolist() == [*range(3, 10), *range(11, 30), *range(33, 60)]
-    score = trial.run(settings, False)[0]
+    score = trial.score(settings, False)
     own = Tracker(settings, False).run(times, fixes).log_likelihood[trial.scored]
     assert score.samples == pytest.approx(own + math.log1p(-WRONG_SHARE), abs=1e-3)
     assert (score.rejected, score.restarts) == (0, 0)
@@ -59,13 +60,13 @@ def test_rejections_and_restarts_are_paid_for_and_a_spike_decides_nothing():
     given = {"filter": "mtg", "motion.process_noise": 1e-4, "sensors.a.gain_variance": 0.0}
     settings = Settings.from_dict(given)
     trial = Trial(settings, measurements(times, fixes))
-    score = trial.run(settings, False)[0]
+    score = trial.score(settings, False)
     samples = dict(zip(trial.scored, score.samples, strict=True))
     assert len(samples) == 87 and (score.rejected, score.restarts) == (3, 1)
     assert np.median(score.samples) > 5.0
     assert all(-15.0 < samples[row] < -5.0 for row in (60, 61, 62))
     # The spike costs a filter that swallows it exactly what it costs one that rejects it.
-    other = trial.run(settings.updated({"filter": "kalman"}), False)[0]
+    other = trial.score(settings.updated({"filter": "kalman"}), False)
     assert other.samples[27] == samples[30] > -100.0
     assert other.mean < score.mean
 
@@ -74,6 +75,22 @@ def test_a_long_recording_is_sampled_from_end_to_end():
     assert stretches(range(95), 10, 10) == list(range(95))
     kept = stretches(range(1000), 10, 10)
     assert kept == [start + k for start in range(0, 1000, 160) for k in range(10)]
+
+
+def test_only_coordinates_that_repeat_are_dithered():
+    times, _, fixes = receding(500, size=3, additive=0.02)
+    fixes[:, 1], fixes[:, 2] = 0.5 * np.round(fixes[:, 1] / 0.5), 0.0
+    fixes[7] = np.nan
+    change = np.array([item.z for item in dithered(measurements(times, fixes))]) - fixes
+    assert np.isnan(change).sum() == 3
+    assert np.nanstd(change, axis=0) == pytest.approx([0.0, 0.5 / math.sqrt(12), 0.02], rel=0.15)
+
+
+def test_a_coarse_sensor_is_not_taken_for_a_perfect_one(tune, tmp_path):
+    times, truth, fixes = receding(200, size=1, additive=0.02)
+    table = write_table(tmp_path / "fixes.csv", times, truth, np.round(fixes))
+    tuned, _ = tune(table, filter="kalman", gain_variance=0.0, **VELOCITY)
+    assert 0.05 < tuned["sensors.default.additive_covariance"] < 0.3  # rounding alone gives 1/12
 
 
 @pytest.mark.parametrize(("order", "model"), [(1, "static"), (2, "constant_velocity")])
