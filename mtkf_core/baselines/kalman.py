@@ -14,15 +14,20 @@ def nominal(problem: Problem, measurements: np.ndarray) -> Result:
     return _scheduled(problem, measurements, [problem.nominal_covariance] * measurements.shape[1])
 
 
-def okf(problem: Problem, measurements: np.ndarray, gain_variances: np.ndarray) -> Result:
-    """The paper's OKF: the best linear filter, whose noise is worked out before any data."""
+def okf(
+    problem: Problem, measurements: np.ndarray, gain_variances: np.ndarray, as_printed: bool = False
+) -> Result:
+    """The paper's OKF: the best linear filter, whose noise is worked out before any data.
+
+    As printed under (g1), that noise starts from S₀ = P₀, which leaves out the initial state.
+    """
     noise = equivalent_noise(
         problem.F,
         problem.Q,
         problem.H,
         problem.R,
         gain_variances,
-        problem.initial_state,
+        0.0 * problem.initial_state if as_printed else problem.initial_state,
         problem.initial_covariance,
     )
     return _scheduled(problem, measurements, list(noise))

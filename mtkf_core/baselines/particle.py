@@ -2,8 +2,8 @@
 
 It is built from the paper's short description, not from that article: a bootstrap filter for
 the state, and one inverse Gamma distribution for σ that all particles share. Resampling is
-regularised: the bearing is so exact that plain resampling leaves few ancestors, and about one
-run in six of the paper's scenario then ends up worse than its raw measurements.
+regularised: the bearing is so exact that plain resampling leaves few ancestors, and loses the
+target in many more runs.
 """
 
 from __future__ import annotations
@@ -45,13 +45,14 @@ def vbpf(
             sigma = (beta_prior + 0.5 * np.sum(weights * d, axis=-1, keepdims=True)) / alpha
 
         x = X @ transposed(weights)
-        P = (weights * (X - x)) @ transposed(X - x)
+        X -= x
+        P = (weights * X) @ X.swapaxes(-1, -2)
         A = outer(problem.H @ x) + problem.H @ P @ problem.H.T
         steps.append(Result(x, P, sigma * A + problem.R, sigma))
-        X = np.take_along_axis(X, _resample(weights, generator), axis=-1)
-        X = x + np.sqrt(1.0 - bandwidth**2) * (X - x)
         kick = np.linalg.cholesky(bandwidth**2 * problem.F @ P @ problem.F.T + problem.Q)
-        X = problem.F @ X + kick @ generator.standard_normal(shape)
+        X = (np.sqrt(1.0 - bandwidth**2) * problem.F) @ _resampled(X, weights, generator)
+        X += kick @ generator.standard_normal(shape)
+        X += problem.F @ x
     return stack_steps(steps)
 
 
@@ -75,12 +76,13 @@ def _weigh(
     return weights / weights.sum(axis=-1, keepdims=True), mean**2 + variance
 
 
-def _resample(weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-    """Systematic resampling: the index of each new particle's parent."""
-    runs, _, particles = weights.shape
+def _resampled(X: np.ndarray, weights: np.ndarray, generator: np.random.Generator) -> np.ndarray:
+    """Systematic resampling of each run's particles."""
+    runs, n, particles = X.shape
     teeth_passed = np.floor(
         particles * np.cumsum(weights, axis=-1) + generator.random((runs, 1, 1))
     )
     teeth_passed[..., -1] = particles  # whatever rounding did to the sum
     copies = np.diff(np.minimum(teeth_passed, particles), axis=-1, prepend=0.0).astype(int)
-    return np.repeat(np.tile(np.arange(particles), runs), copies.ravel()).reshape(weights.shape)
+    parents = np.repeat(np.arange(runs * particles), copies.ravel())
+    return X.swapaxes(0, 1).reshape(n, -1).take(parents, axis=1).reshape(n, runs, -1).swapaxes(0, 1)

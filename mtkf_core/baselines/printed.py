@@ -68,13 +68,13 @@ def algorithm1(
             if needs_iterate:
                 previous, (x, P) = x, kalman_update(x_prior, P_prior, z, C, noise)  # (17) to (20)
             if Fault.POSTERIOR_MOMENT in faults:
-                A = loop.advance(A, _signal_moment(problem.H, x, P, faults))  # (21)
+                y, A = problem.H @ x, loop.advance(A, _signal_moment(problem.H, x, P, faults))
             if Fault.STOPS_ON_STATE in faults:
                 loop.stop_if_settled(previous, x)
             if Fault.SCALE_UPDATE in faults:
                 d = _printed_trace(problem, x, P, z)
             else:
-                g = inverse(Y + noise) @ y
+                g = inverse(Y + sigma * A + R) @ y
                 d = (sigma * inner(g, e)) ** 2 + sigma - sigma**2 * inner(g, y)
             previous, sigma = sigma, loop.advance(sigma, (beta_prior + 0.5 * d) / alpha)  # (24)
             if Fault.STOPS_ON_STATE not in faults:
