@@ -16,13 +16,13 @@ from mtkf_ros.study.scores import Score
 
 # Ours are solid and the paper's competitors dashed, so that colour is not the only cue.
 _STYLES: dict[str, dict[str, Any]] = {
-    "auto": {"color": "#009E73", "linewidth": 1.8},
-    "mtg": {"color": "#0072B2", "linewidth": 1.8},
-    "student_t": {"color": "#D55E00", "linewidth": 1.8},
+    plan.AUTO: {"color": "#009E73", "linewidth": 1.5, "zorder": 2.3},
+    "mtg": {"color": "#0072B2", "linewidth": 1.5, "zorder": 2.2},
+    "student_t": {"color": "#D55E00", "linewidth": 1.5, "zorder": 2.1},
     plan.PLAIN: {"color": "#E69F00"},
     plan.ORACLE: {"color": "black", "linestyle": ":", "linewidth": 1.6, "zorder": 3},
     plan.OKF: {"color": "#666666", "linestyle": "-."},
-    "nominal KF": {"color": "#999933", "linestyle": "--"},
+    plan.NOMINAL: {"color": "#999933", "linestyle": "--"},
     "VBAKF": {"color": "#CC79A7", "linestyle": "--"},
     plan.UNTOLD: {"color": "#882255", "linestyle": "--"},
     "RSTKF 1": {"color": "#56B4E9", "linestyle": "--"},
@@ -31,13 +31,14 @@ _STYLES: dict[str, dict[str, Any]] = {
     plan.RAW: {"color": "#BBBBBB", "zorder": 1},
 }
 _OWN_COLOURS = ("#E6194B", "#911EB4", "#00A0B0", "#6B8E23")
-_CLOSE = ("auto", "mtg", "student_t", plan.PLAIN, plan.OKF, plan.ORACLE)
+_CLOSE = (plan.AUTO, "mtg", "student_t", plan.PLAIN, plan.OKF, plan.ORACLE)
+_ENLARGED = 1.5  # the top of an enlarged sweep, in units of the oracle's error
 _UNITS = {"position": "m", "velocity": "m/s"}
 _STEP, _PASSES = "time (s)", "most iterations, L"
 
 
 def rmse(scores: Sequence[Score]) -> Figure:
-    figure, axes = _figure("RMSE over time (the paper's Fig. 1)", 2)
+    figure, axes = _figure("RMSE over time (the paper's Fig. 1)")
     oracle = _compared(scores)[plan.ORACLE]
     for (above, below), (measure, unit) in zip(axes.T, _UNITS.items(), strict=True):
         _over_time(above, scores, measure, f"{measure} RMSE ({unit})")
@@ -46,45 +47,55 @@ def rmse(scores: Sequence[Score]) -> Figure:
                 ratio = score.over_time[measure] / oracle.over_time[measure]
                 below.plot(ratio, **_style(name, scores))
         below.set(xlabel=_STEP, ylabel=f"{measure} RMSE / oracle's", title="The best, enlarged")
-        below.set_ylim(top=min(below.get_ylim()[1], 2.0), bottom=max(below.get_ylim()[0], 0.5))
+        below.set_ylim(0.8, 2.0)
     return figure
 
 
 def iterations(scores: Sequence[Score]) -> Figure:
-    figure, axes = _figure("ARMSE against the limit on iterations (the paper's Fig. 2)", 2)
+    figure, axes = _figure("ARMSE against the limit on iterations (the paper's Fig. 2)")
     for (above, below), (measure, unit) in zip(axes.T, _UNITS.items(), strict=True):
         label = f"{measure} ARMSE ({unit})"
         _sweep(above, scores, plan.ITERATIONS, measure, label)
         _logarithmic(above)
-        _sweep(below, [s for s in scores if s.row.name in _CLOSE], plan.ITERATIONS, measure, label)
-        below.set_title("The best, enlarged")
+        _enlarged_sweep(below, scores, plan.ITERATIONS, measure, label)
     return figure
 
 
 def srnfn(scores: Sequence[Score]) -> Figure:
     title = "Error of the noise covariance, against σ(Hx)(Hx)ᵀ + R at the true x (Fig. 3)"
-    figure, ((left, right),) = _figure(title, 1)
-    _over_time(left, scores, "srnfn", "SRNFN (m)")
-    _sweep(right, scores, plan.ITERATIONS, "srnfn", "ASRNFN (m)")
-    _logarithmic(right)
+    figure, ((absolute, swept), (relative, averaged)) = _figure(title)
+    _over_time(absolute, scores, "srnfn", "SRNFN (m)")
+    _sweep(swept, scores, plan.ITERATIONS, "srnfn", "ASRNFN (m)")
+    _logarithmic(swept)
+
+    nominal = _compared(scores)[plan.NOMINAL].over_time["srnfn"]
+    for name, score in _compared(scores).items():
+        value, low, high = score.averages["srnfn"]
+        if not np.isfinite(value):
+            continue
+        style = _style(name, scores)
+        if name in _CLOSE or name not in _STYLES:
+            relative.plot(score.over_time["srnfn"] / nominal, **{**style, "linewidth": 1.0})
+        averaged.barh(_literal(name), value, color=style["color"])
+        averaged.hlines(_literal(name), low, high, color="#444444")
+    relative.set(xlabel=_STEP, ylabel="SRNFN / nominal KF's", ylim=(0.0, 1.5))
+    relative.set_title("The best, against a guess of almost no noise")
+    averaged.set(xlabel="ASRNFN (m), with 95% intervals", axisbelow=True)
+    averaged.invert_yaxis()
     return figure
 
 
 def forgetting(scores: Sequence[Score]) -> Figure:
-    figure, axes = _figure("The forgetting factor", 2)
-    close = [score for score in scores if score.row.name in _CLOSE]
-    panels = (
-        (scores, "position", "position ARMSE (m)"),
-        (scores, "nees", "mean NEES (4 is honest)"),
-        (close, "position", "position ARMSE (m)"),
-        (close, "srnfn", "ASRNFN (m)"),
-    )
-    for panel, (shown, measure, label) in zip(axes.flat, panels, strict=True):
-        _sweep(panel, shown, plan.FORGETTING, measure, label)
-        if shown is close:
-            panel.set_title("The best, enlarged")
-        else:
-            _logarithmic(panel)
+    figure, axes = _figure("The forgetting factor")
+    labels = {
+        "position": "position ARMSE (m)",
+        "nees": "mean NEES (4 is honest)",
+        "srnfn": "ASRNFN (m)",
+    }
+    for panel, measure in zip((*axes[0], axes[1, 1]), labels, strict=True):
+        _sweep(panel, scores, plan.FORGETTING, measure, labels[measure])
+        _logarithmic(panel)
+    _enlarged_sweep(axes[1, 0], scores, plan.FORGETTING, "position", labels["position"])
     return figure
 
 
@@ -100,7 +111,7 @@ def png(figure: Figure) -> bytes:
     """The figure with one legend for all its panels."""
     lines = {line.get_label(): line for axes in figure.axes[::-1] for line in axes.get_lines()}
     names = sorted(lines, key=lambda name: [*_STYLES, name].index(str(name)))
-    labels = [str(name).replace("$", r"\$") for name in names]
+    labels = [_literal(str(name)) for name in names]
     figure.legend([lines[name] for name in names], labels, loc="center right", frameon=False)
     figure.tight_layout(rect=(0.0, 0.0, 0.8, 1.0))
     buffer = io.BytesIO()
@@ -108,10 +119,15 @@ def png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def _figure(title: str, rows: int) -> tuple[Figure, np.ndarray]:
-    figure = Figure(figsize=(12.0, 0.8 + 3.6 * rows))
+def _literal(name: str) -> str:
+    """Matplotlib reads $ as mathematics, and leaves out a label that begins with _."""
+    return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
+
+
+def _figure(title: str) -> tuple[Figure, np.ndarray]:
+    figure = Figure(figsize=(13.0, 8.0))
     figure.suptitle(title, x=0.42)
-    axes = figure.subplots(rows, 2, squeeze=False)
+    axes = figure.subplots(2, 2)
     for panel in axes.flat:
         panel.grid(color="#E5E5E5")
     return figure, axes
@@ -148,6 +164,15 @@ def _sweep(axes: Axes, scores: Sequence[Score], setting: str, measure: str, labe
     axes.set(xlabel="forgetting factor, ρ", ylabel=label)
     if setting == plan.ITERATIONS:
         axes.set(xlabel=_PASSES, xticks=[1, 2, 5, 10, 15, 20])
+
+
+def _enlarged_sweep(
+    axes: Axes, scores: Sequence[Score], setting: str, measure: str, label: str
+) -> None:
+    _sweep(axes, scores, setting, measure, label)
+    level = _compared(scores)[plan.ORACLE].averages[measure].value
+    bottom = min(np.nanmin(line.get_ydata()) for line in axes.get_lines()) / level
+    axes.set(title="The best, enlarged", ylim=(0.95 * bottom * level, _ENLARGED * level))
 
 
 def _logarithmic(axes: Axes) -> None:

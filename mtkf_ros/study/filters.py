@@ -41,8 +41,9 @@ plain_adaptive = partial(student_t, degrees_of_freedom=math.inf, forgetting_fact
 
 def auto(draws: Draws, **options: Any) -> Result:
     """`auto` with its defaults, told the mean gain and the initial state but neither Q nor R."""
-    untold = ("motion.process_noise", "forgetting_factor", "gain_variance", "additive_covariance")
-    return tracked(draws, **{"filter": "auto", **dict.fromkeys(untold), **options})
+    untold = dict.fromkeys(["motion.process_noise", "forgetting_factor", *_SENSOR_KEYS])
+    told = {"filter": "auto", "mean_gain": draws.problem.mean_gain, "gain_uncertainty": 0.0}
+    return tracked(draws, **{**untold, **told, **options})
 
 
 def baseline(function: Callable[..., Result], **fixed: Any) -> Filter:
@@ -60,8 +61,8 @@ def oracle(draws: Draws) -> Result:
     )
 
 
-def okf(draws: Draws) -> Result:
-    return kalman.okf(draws.problem, draws.measurements, draws.gain_variances)
+def okf(draws: Draws, **options: Any) -> Result:
+    return kalman.okf(draws.problem, draws.measurements, draws.gain_variances, **options)
 
 
 def vbpf(draws: Draws, **options: Any) -> Result:

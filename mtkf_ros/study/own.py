@@ -2,7 +2,7 @@
 
 The function is called once for each run with a `mtkf_core.baselines.Problem` and measurements
 shaped (steps, 2). It returns the states, or a tuple of the states, their covariances and,
-if it estimates them, the noise covariances.
+if it estimates them, the noise covariances. A `Track` or a `Result` serves as that tuple.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from typing import Any
 
 import numpy as np
 
+from mtkf_core import Track
 from mtkf_core.baselines import Result
 from mtkf_ros.files import FileError
 from mtkf_ros.study.draws import Draws
@@ -55,8 +56,12 @@ def _run(path: Path, name: str, draws: Draws) -> Result:
 
 
 def _checked(returned: Any, steps: int, name: str) -> list[np.ndarray]:
-    fields = returned if isinstance(returned, tuple) else (returned,)
-    if returned is None or not 1 <= len(fields) <= len(_RETURNS):
+    if isinstance(returned, Track | Result):
+        returned = (returned.state, returned.covariance, returned.noise_covariance)
+    fields = list(returned) if isinstance(returned, tuple) else [returned]
+    while fields and fields[-1] is None:
+        fields.pop()
+    if not 1 <= len(fields) <= len(_RETURNS):
         raise FileError(f"{name} must return states[, covariances[, noise covariances]]")
     arrays = []
     for value, (what, shape) in zip(fields, _RETURNS.items(), strict=False):

@@ -17,17 +17,17 @@ from mtkf_ros.study.filters import Filter, baseline
 COMPARISON, PRINTED, OPTIONS = "comparison", "printed", "options"
 ITERATIONS, FORGETTING = "max_iterations", "forgetting_factor"
 
-ORACLE, RAW, OKF = "oracle", "raw z / mean gain", "OKF"
+AUTO, ORACLE, RAW, OKF, NOMINAL = "auto", "oracle", "raw z / mean gain", "OKF", "nominal KF"
 PLAIN, VBPF, UNTOLD = "plain adaptive", "VBPF (in the manner of)", "VBAKF without mean gain"
 
 COMPARED: dict[str, Filter] = {
-    "auto": filters.auto,
+    AUTO: filters.auto,
     "mtg": filters.mtg,
     "student_t": filters.student_t,
     PLAIN: filters.plain_adaptive,
     ORACLE: filters.oracle,
     OKF: filters.okf,
-    "nominal KF": baseline(kalman.nominal),
+    NOMINAL: baseline(kalman.nominal),
     "VBAKF": baseline(variational.vbakf),
     UNTOLD: filters.vbakf_without_mean_gain,
     "RSTKF 1": baseline(variational.rstkf1),
@@ -39,7 +39,7 @@ COMPARED: dict[str, Filter] = {
 _first = partial(baseline, printed.algorithm1, faults=Fault.NONE)
 _second = partial(baseline, printed.algorithm2, faults=Fault.NONE)
 
-_PRINTED = {
+_PRINTED: dict[str, Filter] = {
     "Algorithm 1 as printed": _first(faults=printed.AS_PRINTED, tolerance=PRINTED_TOLERANCE),
     "Algorithm 1 as printed, eta = 1e-6": _first(faults=printed.AS_PRINTED),
     "Algorithm 1 corrected": _first(),
@@ -49,6 +49,9 @@ _PRINTED = {
     "1 with beta forgotten twice": _first(faults=Fault.FORGETS_TWICE),
     "1 with the printed stopping rule": _first(faults=Fault.STOPS_ON_STATE),
     "1 with eta = 1e6": _first(tolerance=PRINTED_TOLERANCE),
+    "1 with eta = 1e6, beta forgotten twice": _first(
+        faults=Fault.FORGETS_TWICE, tolerance=PRINTED_TOLERANCE
+    ),
     "Algorithm 2 as printed": _second(faults=printed.AS_PRINTED, tolerance=PRINTED_TOLERANCE),
     "Algorithm 2 as printed, eta = 1e-6": _second(faults=printed.AS_PRINTED),
     "Algorithm 2 corrected": _second(),
@@ -56,10 +59,17 @@ _PRINTED = {
     "2 with u - n - 1": _second(faults=Fault.STATE_SIZE),
     "2 with the printed stopping rule": _second(faults=Fault.STOPS_ON_STATE),
     "2 with eta = 1e6": _second(tolerance=PRINTED_TOLERANCE),
+    "2 corrected, rho = 0.6": _second(forgetting_factor=0.6),
+    "2 with u - n - 1, rho = 0.6": _second(faults=Fault.STATE_SIZE, forgetting_factor=0.6),
+    "OKF with S0 = P0": partial(filters.okf, as_printed=True),
 }
 
 _OPTIONS: dict[str, Filter] = {
-    "student_t, nu = 3": filters.student_t,
+    "VBAKF, one pass": partial(COMPARED["VBAKF"], max_iterations=1),
+    "VBAKF, rho = 0.8": partial(COMPARED["VBAKF"], forgetting_factor=0.8),
+    "plain adaptive, one pass": partial(filters.plain_adaptive, max_iterations=1),
+    "mtg, rho = 0.98": partial(filters.mtg, forgetting_factor=0.98),
+    "student_t, default first guess": partial(filters.student_t, initial_noise_covariance=None),
     "student_t, nu learned": partial(
         filters.student_t, learn_degrees_of_freedom=True, degrees_of_freedom_prior=[0.1, 0.1]
     ),
@@ -71,6 +81,7 @@ _PER_AXIS: dict[str, Filter] = {
     "mtg, one gain": partial(filters.mtg, gain_per_axis=False),
     "student_t": filters.student_t,
     RAW: filters.raw,
+    AUTO: filters.auto,
 }
 _SWINGING = {
     "mtg, told each mean gain": partial(filters.mtg, told_mean_gains=True),
@@ -80,11 +91,10 @@ _SWINGING = {
 _SWEEPS: dict[str, Mapping[str, Iterable[float]]] = {
     ITERATIONS: {
         VBPF: (1, 2, 3, 5, 10, 20),  # all twenty would cost as much as the other filters together
-        # Ours come last: on a cold cache, the comparison's rows have compiled them by then.
-        **dict.fromkeys(("RSTKF 1", "VBAKF", PLAIN, "student_t", "mtg", "auto"), range(1, 21)),
+        **dict.fromkeys(("RSTKF 1", "VBAKF", PLAIN, "student_t", "mtg", AUTO), range(1, 21)),
     },
     FORGETTING: dict.fromkeys(
-        ("auto", "mtg", "student_t", PLAIN, "VBAKF"), (0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 1.0)
+        (AUTO, "mtg", "student_t", PLAIN, "VBAKF"), (0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 1.0)
     ),
 }
 
@@ -109,7 +119,7 @@ def rows(own: Mapping[str, Filter]) -> list[Row]:
         (PER_AXIS, _PER_AXIS, PER_AXIS),
         (SWINGING, _SWINGING, SWINGING),
     ]
-    return [
+    listed = [
         Row(table, name, run, scenario)
         for table, members, scenario in tables
         for name, run in members.items()
@@ -119,3 +129,5 @@ def rows(own: Mapping[str, Filter]) -> list[Row]:
         for name, values in members.items()
         for value in values
     ]
+    # On a cold cache, one worker compiles `auto` for the first row while the others do the rest.
+    return sorted(listed, key=lambda row: row.name == AUTO and row.table != COMPARISON)

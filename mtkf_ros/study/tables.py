@@ -40,16 +40,17 @@ _TABLES = {
         "The algorithms as printed, and with one printed step at a time",
         (*_ACCURACY, "gain_variance", "iterations"),
     ),
-    OPTIONS: ("Learned degrees of freedom and relaxed iteration", (*_ACCURACY, "iterations")),
+    OPTIONS: ("The same filters with other settings", (*_ACCURACY, "iterations")),
     PER_AXIS: ("An independent gain for each axis", _ACCURACY),
     SWINGING: (
         f"A mean gain that swings by {SWING:.0%} every {SWING_PERIOD} steps",
         ("position", "velocity", "nees", "gain_variance"),
     ),
 }
+_MARKUP = re.compile(r"[\\|*`<>\[\]&~$]|(?<![^\W_])_|_(?![^\W_])")  # in a user's file name
 _LEGEND = """\
 - +- is half of a 95% interval, from resampling whole runs. The ratio to the oracle is paired.
-- NEES is 4 for an honest filter; inf means a covariance that is not positive definite.
+- NEES is 4 for an honest filter; inf means that some covariance was not positive definite.
 - sigma is the mean estimate of the gain's variance, which is 2.0.
 - ASRNFN is measured against sigma (Hx)(Hx)' + R, with the true sigma and each run's true x.
 - Time is CPU time for one run alone, set-up included. Baselines run in NumPy, ours {engine}.
@@ -62,7 +63,7 @@ def markdown(scores: Sequence[Score], heading: str, compiled: bool) -> str:
     for table, (title, measures) in _TABLES.items():
         lines = [["filter", *(_COLUMNS[measure][0] for measure in measures)]]
         lines += [
-            [score.row.name.replace("|", r"\|"), *(cell(score.averages[m]) for m in measures)]
+            [_MARKUP.sub(r"\\\g<0>", score.row.name), *(cell(score.averages[m]) for m in measures)]
             for score in scores
             if score.row.table == table
         ]

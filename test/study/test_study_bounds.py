@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mtkf_core import bounds, simulation
+from mtkf_core import Tracker, bounds, simulation
 from mtkf_core.baselines import Problem, kalman
 
 F = np.array([[1.0, 1.0], [0.0, 1.0]])
@@ -28,6 +28,15 @@ def test_a_hidden_state_has_no_upper_bound_and_an_undriven_one_no_lower():
     undriven = bounds.covariance_bounds(F, np.diag([1.0, 0.0]), H, 1.0)
     assert undriven.lower == 0.0
     assert np.isfinite(undriven.upper)
+
+
+@pytest.mark.parametrize(("seen", "observable"), [([1.0, 0.0], True), ([0.0, 1.0], False)])
+def test_a_tracker_warns_of_a_model_that_has_no_upper_bound(seen, observable, caplog):
+    motion = {"model": "custom", "F": F.ravel().tolist(), "Q": Q.ravel().tolist(), "H": seen}
+    model = Tracker({"filter": "mtg", "motion": motion}, compiled=False).model
+    limits = bounds.covariance_bounds(*model.transition(1.0), model.H, noise=1.0)
+    assert np.isfinite(limits.upper) == observable
+    assert ("unobservable" in caplog.text) != observable
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -74,8 +74,8 @@ def test_theorems_1_and_3_hold_along_a_run_and_are_loose(name, seed):
     )
     P, y = track.covariance[1:], track.state[1:, :2]
     values = np.linalg.eigvalsh(P)
-    assert 10.0 * limits.lower < values.min()
-    assert 100.0 * values.max() < limits.upper < np.inf
+    assert 100.0 * limits.lower < values.min()
+    assert 1000.0 * values.max() < limits.upper < np.inf
 
     # S includes P, or HSHᵀ has no inverse. The text lacks Lemma 1, so its α is taken as 0, the
     # strictest choice.
