@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import logging
+import os
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -61,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
 
     total = sum(sum(count.values()) for count in counts.values())
     sensors, verdict = writing.sensor_lines(final, counts), writing.verdict(comparison)
-    header = [f"Made by `mtkf tune` from {args.input.resolve().name}.", *verdict]
+    header = [f"Made by `mtkf tune` from {Path(os.path.abspath(args.input)).name}.", *verdict]
     values, comments = writing.entries(comparison, final, sensors)
     report = [
         f"Log-likelihood per sample, on the same {len(comparison.trial.scored):,} of "

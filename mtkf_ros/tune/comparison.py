@@ -12,11 +12,11 @@ from mtkf_core import Measurement, Settings, SettingsError, compiled
 from mtkf_core.settings import FILTERS, ORDERS
 from mtkf_ros.files import FileError
 from mtkf_ros.tune.sampling import dithered, stretches
-from mtkf_ros.tune.search import guesses, search
+from mtkf_ros.tune.search import guesses, refine, search
 from mtkf_ros.tune.trial import Score, Trial
 
 FEWEST = 10  # samples to score
-SEARCH_STRETCH, SEARCH_STRETCHES = 250, 8
+SEARCH_STRETCH, SEARCH_STRETCHES = 500, 4
 SURE = 2.0  # standard errors by which a candidate must lead one that is preferred
 MARGIN = 0.01  # and the least lead per sample that matters
 
@@ -64,6 +64,8 @@ class Comparison:
         for done, settings in enumerate(choices, 1):
             fast = self.compiles(settings.filter)
             searched = search(trial, settings, self.given, sensors, fast)
+            if trial is not self.trial:
+                searched = refine(self.trial, settings, searched, fast)
             start = settings.updated(searched)
             learned = self.trial.learn(start, fast)
             settings = self.calibrated(start, searched, learned)

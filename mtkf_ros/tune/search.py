@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ COARSE = (-9.0, -6.0, -4.0, -2.0, 0.0, 2.0, 5.0)
 STEPS = (1.0, 0.5, 0.25)  # powers of ten
 WORTH_A_STEP = 1e-3  # in log-likelihood per sample
 MOST_TRIES = 60
+
+Powers = tuple[float, ...]  # of ten, by which each group of first guesses is multiplied
 
 
 class Guess(NamedTuple):
@@ -71,20 +73,35 @@ def search(
     ]
     groups = [group for group in groups if group]
 
-    def values(powers: tuple[float, ...]) -> dict[str, Any]:
+    def values(powers: Powers) -> dict[str, Any]:
         return {
-            key: float(f"{min(max(value * 10.0**power, 1e-29), 1e29):.3g}")
+            key: _scaled(value, power)
             for group, power in zip(groups, powers, strict=True)
             for key, value in group.items()
         }
 
-    def score(powers: tuple[float, ...]) -> float:
-        return trial.score(settings.updated(values(powers)), compiled).mean
-
     if not groups:
         return {}
     first = COARSE if PROCESS_NOISE in groups[0] else (0.0,)
-    return values(_climb(score, [(power, *[0.0] * (len(groups) - 1)) for power in first]))
+    starts = [(power, *[0.0] * (len(groups) - 1)) for power in first]
+    return _climb(trial, settings, values, starts, STEPS, compiled)
+
+
+def refine(
+    trial: Trial, settings: Settings, found: dict[str, Any], compiled: bool
+) -> dict[str, Any]:
+    """Try the process noise again on more samples: short stretches do not show one that is low."""
+    if PROCESS_NOISE not in found:
+        return found
+
+    def values(powers: Powers) -> dict[str, Any]:
+        return {**found, PROCESS_NOISE: _scaled(found[PROCESS_NOISE], powers[0])}
+
+    return _climb(trial, settings, values, [(0.0,)], STEPS[1:2], compiled)
+
+
+def _scaled(value: float, power: float) -> float:
+    return float(f"{min(max(value * 10.0**power, 1e-29), 1e29):.3g}")
 
 
 def _groups(settings: Settings, sensors: dict[str, Guess]) -> list[dict[str, float]]:
@@ -116,12 +133,21 @@ def _process_noise(settings: Settings, sensors: dict[str, Guess]) -> float:
 
 
 def _climb(
-    score: Callable[[tuple[float, ...]], float], starts: list[tuple[float, ...]]
-) -> tuple[float, ...]:
+    trial: Trial,
+    settings: Settings,
+    values: Callable[[Powers], dict[str, Any]],
+    starts: list[Powers],
+    steps: Sequence[float],
+    compiled: bool,
+) -> dict[str, Any]:
     """A compass search from the best start. Gates make the score jump, so it has no gradient."""
+
+    def score(powers: Powers) -> float:
+        return trial.score(settings.updated(values(powers)), compiled).mean
+
     scores = {point: score(point) for point in starts}
     best = max(scores, key=scores.__getitem__)
-    for step in STEPS:
+    for step in steps:
         before = None
         while best != before:
             before = best
@@ -133,4 +159,4 @@ def _climb(
                     if scores.get(point, -math.inf) > scores[best] + WORTH_A_STEP:
                         best = point
                         break
-    return best
+    return values(best)

@@ -9,6 +9,7 @@ from insight_support import receding, write_bag, write_table
 from mtkf_core import Measurement, Settings, Tracker
 from mtkf_ros.files.settings_reader import read_settings
 from mtkf_ros.tune import command as tune_command
+from mtkf_ros.tune import comparison
 from mtkf_ros.tune.sampling import dithered, stretches
 from mtkf_ros.tune.trial import WRONG_SHARE, Trial
 
@@ -142,6 +143,20 @@ def test_a_custom_models_factor_is_tuned(tune, tmp_path):
     model = {"motion__model": "custom", "motion__F": 1, "motion__Q": 1e-6, "motion__H": 1}
     tuned, _ = tune(table, filter="kalman", gain_variance=0, additive_covariance=0.0025, **model)
     assert 0.5e4 < tuned["motion.process_noise"] < 2e4
+
+
+def test_a_process_noise_from_a_calm_stretch_is_raised_to_fit_the_whole(
+    tune, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(comparison, "SEARCH_STRETCH", 30)
+    monkeypatch.setattr(comparison, "SEARCH_STRETCHES", 1)
+    times, path, fixes = wandering(1, q=0.1)
+    fixes[:30] = path[30] + 0.3 * (path - path[30])[:30] + (fixes - path)[:30]
+    given = {"motion__model": "static", "gain_variance": 0, "additive_covariance": 0.0025}
+    tuned, _ = tune(
+        write_table(tmp_path / "fixes.csv", times, path, fixes), filter="kalman", **given
+    )
+    assert 0.04 < tuned["motion.process_noise"] < 0.25
 
 
 def test_a_long_recording_is_learned_to_its_end(tune, tmp_path, monkeypatch):
