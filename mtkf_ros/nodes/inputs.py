@@ -9,11 +9,11 @@ from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.subscription import Subscription
 
 from mtkf_core import Settings, SettingsError
 from mtkf_ros.conversion import FADING, full_type_name
 from mtkf_ros.nodes import endpoints
+from mtkf_ros.nodes.loop import WithInfo
 from mtkf_ros.pipeline import Pipeline, sensor_topics
 
 Receiver = Callable[[str, Any], None]
@@ -92,22 +92,16 @@ class Input:
             self._subscription = None
         policy = ReliabilityPolicy.RELIABLE if self._reliable else ReliabilityPolicy.BEST_EFFORT
         qos = QoSProfile(depth=self._depth, reliability=policy)
-        # Humble's callbacks are not told a message's sequence number.
-        numbered = hasattr(Subscription, "CallbackType")
-        callback = self._on_numbered_message if numbered else self._on_message
         self._subscription = endpoints.subscription(
-            self._node, type_name, self._topic, callback, qos
+            self._node, type_name, self._topic, self._on_message, qos, group=WithInfo()
         )
         self.type = type_name
         logger.info(f"{', '.join(self.sensors)}: reading {self.name} as {type_name}")
 
-    def _on_message(self, message: Any) -> None:
+    def _on_message(self, message: Any, info: dict[str, Any]) -> None:
         for sensor in self.sensors:
             self._receive(sensor, message)
-
-    def _on_numbered_message(self, message: Any, info: dict[str, Any]) -> None:
-        self._on_message(message)
-        sequence = info.get("publication_sequence_number") or 0
+        sequence = info.get("publication_sequence_number") or 0  # Humble has none
         if 0 < self._sequence < sequence:
             self._skipped += sequence - self._sequence - 1
         self._sequence = sequence

@@ -22,6 +22,7 @@ class Outputs:
         self._odometry = endpoints.publisher(node, ODOMETRY, "~/odometry")
         self._tf = endpoints.publisher(node, TRANSFORMS, "/tf")
         self._tf_stamp: int | None = None
+        self.holds_tf = False  # while the track's time is in doubt
 
     def state(self, estimate: Estimate, stamp: int, status: int | None = None) -> None:
         """Publish an estimate that has a state."""
@@ -37,7 +38,8 @@ class Outputs:
         target = settings.target_frame
         if self._odometry.get_subscription_count():
             self._odometry.publish(messages.odometry(estimate, stamp, frame, target, dimensions))
-        if settings.publish_tf and stamp != self._tf_stamp:  # tf2 warns of a repeated stamp
+        is_new = stamp != self._tf_stamp  # tf2 warns of a repeated stamp
+        if settings.publish_tf and is_new and not self.holds_tf:
             self._tf_stamp = stamp
             transform = messages.transform(stamp, frame, target, estimate.state[:dimensions])
             self._tf.publish(messages.transforms([transform]))

@@ -58,6 +58,9 @@ def on_change(node: Node, apply: Callable[[dict[str, Any]], None]) -> None:
             for name, value in changes.items():
                 if value is None:  # rclpy would remove the parameter for good
                     raise SettingsError(f"{name} cannot be deleted: give it a value")
+            for parameter in parameters:
+                if parameter.name not in changes and not node.has_parameter(parameter.name):
+                    raise SettingsError(f"{parameter.name} is not a parameter")
             if changes:
                 apply(changes)
         except SettingsError as error:

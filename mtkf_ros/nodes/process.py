@@ -62,18 +62,17 @@ def use_one_thread() -> None:
 
 
 def run(module_name: str) -> int:
-    """Run what a module's `create(arguments)` makes, which has `node` and `close()`.
+    """Run what a module's `create(arguments)` makes, until a signal arrives.
 
-    It runs until a signal arrives. Python sees one only when the executor wakes, so the node needs
-    a timer on the steady clock.
+    That has a `node`, a `tick()` to be called every `period` seconds, and a `close()`.
     """
     with StopSignals() as stop:
         use_one_thread()
         import rclpy
-        from rclpy.executors import SingleThreadedExecutor
 
         from mtkf_core import SettingsError
         from mtkf_ros.files import FileError
+        from mtkf_ros.nodes.loop import Loop
 
         try:
             program = importlib.import_module(module_name).create(sys.argv)
@@ -81,21 +80,17 @@ def run(module_name: str) -> int:
             print(f"{os.path.basename(sys.argv[0])}: error: {error}", file=sys.stderr)
             rclpy.try_shutdown()
             return 2
-        executor = SingleThreadedExecutor()
-        executor.add_node(program.node)
         gc.freeze()  # or each full collection pauses the node to walk through every library
         try:
-            while not stop.received:
-                executor.spin_once()
+            Loop(program.node).run(program.period, program.tick, lambda: stop.received)
         finally:
-            executor.shutdown()
             program.close()
             program.node.destroy_node()
             rclpy.try_shutdown()
     return 0
 
 
-def start_node(name: str, arguments: list[str]) -> Any:
+def start_node(name: str, arguments: list[str], **options: Any) -> Any:
     """A node that has every parameter given to it, and that takes over the library's log."""
     import rclpy
     from rclpy.impl.implementation_singleton import rclpy_implementation as rcl
@@ -103,11 +98,16 @@ def start_node(name: str, arguments: list[str]) -> Any:
 
     from mtkf_core import SettingsError
 
+    if arguments[1:2] not in ([], ["--ros-args"]):  # ROS 2 would pass over it, or remap a topic
+        raise SettingsError(
+            f"{arguments[1]!r} is not understood: give settings as "
+            "--ros-args --params-file FILE -p KEY:=VALUE"
+        )
     try:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except (rcl.RCLError, rcl.RCLInvalidROSArgsError, rcl.UnknownROSArgsError) as error:
         raise SettingsError(f"ROS 2 cannot start: {error}") from None
-    node = rclpy.create_node(name, automatically_declare_parameters_from_overrides=True)
+    node = rclpy.create_node(name, automatically_declare_parameters_from_overrides=True, **options)
     logger = logging.getLogger("mtkf")
     logger.addHandler(RosLogHandler(node))
     logger.setLevel(logging.INFO)

@@ -16,7 +16,6 @@ from mtkf_ros.nodes import endpoints, parameters
 from mtkf_ros.nodes.process import start_node
 from mtkf_ros.pipeline import UNNAMED_WORLD
 
-TICK = 0.01  # seconds
 MAX_PER_TICK = 20  # or a simulator that has fallen behind would flood the tracker's queue
 SETTLING_TIME = 0.5  # seconds for DDS to connect the other topics once one has a subscriber
 PAPER_SPEED = 20.0
@@ -56,6 +55,8 @@ class SimulatorNode:
     Stamps start at the time of day. With use_sim_time, the simulator is the source of /clock.
     """
 
+    period = 0.01  # seconds
+
     def __init__(
         self, node: Node, scenario: str, seed: int, steps: int, speed: float, repeat: bool
     ) -> None:
@@ -79,7 +80,6 @@ class SimulatorNode:
         self._first_stamp = 0
         self._began: float | None = None
         self._sent = 0
-        endpoints.steady_timer(node, TICK, self._on_tick)
         topics = ", ".join(sensor.topic_name for sensor in self._sensors.values())
         logger.info(
             f"{scenario}, seed {seed}, at {self._speed:g} times real time: "
@@ -89,7 +89,8 @@ class SimulatorNode:
     def close(self) -> None:
         """The simulator starts nothing that outlives its node."""
 
-    def _on_tick(self) -> None:
+    def tick(self) -> None:
+        """Publish what has become due."""
         if self._began is None:
             if any(sensor.get_subscription_count() for sensor in self._sensors.values()):
                 self._began = time.monotonic() + SETTLING_TIME

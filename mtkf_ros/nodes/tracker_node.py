@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Empty
 
-from mtkf_core import Estimate, Measurement, Settings
+from mtkf_core import Estimate, Measurement, Settings, Status
 from mtkf_ros.conversion import NANOSECONDS, TRANSFORMS
 from mtkf_ros.messages import COASTING, LOST, STARTED, TRACKING
 from mtkf_ros.nodes import endpoints, parameters
@@ -21,7 +21,7 @@ from mtkf_ros.nodes.inputs import make_inputs
 from mtkf_ros.nodes.outputs import Outputs
 from mtkf_ros.nodes.parameter_files import ParameterFiles
 from mtkf_ros.nodes.process import start_node
-from mtkf_ros.nodes.track_clock import TrackClock
+from mtkf_ros.nodes.track_clock import MAX_LATENCY, TrackClock
 from mtkf_ros.nodes.warm_up import WarmUp
 from mtkf_ros.pipeline import Pipeline, Sample
 
@@ -42,13 +42,16 @@ def create(arguments: list[str]) -> TrackerNode:
     """The node for a command line. SettingsError or FileError if it cannot be used."""
     files = ParameterFiles(arguments)
     with files.clean_arguments() as clean:
-        node = start_node("mtkf", clean)
+        # A misspelt parameter then reaches the settings, which name the nearest key.
+        node = start_node("mtkf", clean, allow_undeclared_parameters=True)
     notices = files.report_unused(node.get_fully_qualified_name())
     return TrackerNode(node, Settings.from_dict(parameters.take_given(node)), notices)
 
 
 class TrackerNode:
-    """Everything here runs on the executor's one thread."""
+    """Everything here runs on the loop's one thread."""
+
+    period = 1 / TICKS_PER_SECOND
 
     def __init__(self, node: Node, settings: Settings, notices: Sequence[str] = ()) -> None:
         self.node, self._clock, self._notices = node, node.get_clock(), notices
@@ -71,7 +74,6 @@ class TrackerNode:
         self._said_no_clock = False
         self._timer: Any = None
         self._set_frequency(settings.frequency)
-        endpoints.steady_timer(node, 1 / TICKS_PER_SECOND, self._on_tick)
         parameters.on_change(node, self._reconfigure)
         self._warm_up.start()
 
@@ -114,21 +116,24 @@ class TrackerNode:
             if self._given_pose is not None and measurement.fault is None:
                 self._align_given_pose(measurement)
             estimate = self._tracker.step(measurement)
-            if estimate.state is not None and (estimate.status.used or estimate.status in REJECTED):
+            status = estimate.status
+            if status.used or (status in REJECTED and estimate.state is not None):
                 self._advance(estimate, stamp, now)
             self._outputs.noise(estimate, stamp)
             self._health[estimate.sensor].note(estimate, measurement.t, now / NANOSECONDS)
 
     def _advance(self, estimate: Estimate, stamp: int, now: int) -> None:
-        used = estimate.status.used
+        status = estimate.status
         latest = self._tracker.latest if estimate.t < self._newest else None
         if latest is not None and latest.t > estimate.t:  # a late measurement has revised it
             estimate, stamp = latest, self._pipeline.stamp(latest.t)
         self._newest = estimate.t
+        if status.used:
+            self._track_clock.note(stamp, now)
+            # tf2 would drop every later transform as old, were this stamp to prove wild.
+            self._outputs.holds_tf = status is Status.STARTED and stamp - now > MAX_LATENCY
         if self._timer is None:
             self._outputs.state(estimate, stamp)
-        if used:
-            self._track_clock.note(stamp, now)
 
     def _status(self, now: int) -> int:
         sensors = (health.used for health in self._health.values())
@@ -149,7 +154,7 @@ class TrackerNode:
         elif last is not None:
             self._outputs.state(*last, LOST)
 
-    def _on_tick(self) -> None:
+    def tick(self) -> None:
         """The chores, which go on whether or not there is a /clock."""
         now = self._now()
         self._track(self._pipeline.expire(now), now)
@@ -211,6 +216,7 @@ class TrackerNode:
         self._given_pose, self._newest = (position, covariance), t
         stamp, latest = self._pipeline.stamp(t), self._tracker.latest
         self._track_clock.note(stamp, now)
+        self._outputs.holds_tf = False
         if self._timer is None and latest is not None:
             self._outputs.state(latest, stamp, STARTED)
         done = f"the track restarts at {position.tolist()} in {self._pipeline.world_frame}"
