@@ -1,0 +1,73 @@
+"""Each test process takes a DDS domain that no other on this machine is using."""
+
+import fcntl
+import os
+import tempfile
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+DOMAINS = range(60, 95)
+
+if find_spec("rclpy") is None:
+
+    def pytest_pycollect_makemodule(module_path, parent):
+        return NeedsRos.from_parent(parent, path=module_path)
+
+
+class NeedsRos(pytest.File):
+    def collect(self):
+        pytest.skip("needs ROS 2: run scripts/test")
+
+
+@pytest.fixture(scope="session")
+def domain():
+    for number in DOMAINS:
+        if str(number) == os.environ.get("ROS_DOMAIN_ID"):
+            continue
+        lock = Path(tempfile.gettempdir(), f"mtkf_test_domain_{os.getuid()}_{number}")
+        with lock.open("w") as stream:
+            try:
+                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                continue
+            yield number
+            return
+    pytest.fail("every test domain is in use")
+
+
+@pytest.fixture(scope="session")
+def ros_context(domain, tmp_path_factory):
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+        patch.setenv("ROS_LOG_DIR", str(tmp_path_factory.mktemp("ros_log")))
+        if os.environ.get("ROS_DISTRO") == "humble":
+            patch.setenv("ROS_LOCALHOST_ONLY", "1")
+        context, signals = rclpy.Context(), SignalHandlerOptions.NO
+        rclpy.init(args=[], context=context, domain_id=domain, signal_handler_options=signals)
+        yield context
+        context.shutdown()
+
+
+@pytest.fixture
+def graph(ros_context, tmp_path):
+    from graph import Graph
+
+    graph = Graph(ros_context, tmp_path)
+    # An earlier test's nodes would be taken for this one's until DDS has seen them go.
+    graph.until(lambda: graph.node.get_node_names() == ["probe"], "an empty domain")
+    yield graph
+    graph.close()
+
+
+@pytest.fixture
+def start(graph):
+    """Starts a tracker_node with the settings and ROS arguments given."""
+    from graph import LiveTracker
+
+    return partial(LiveTracker, graph)
