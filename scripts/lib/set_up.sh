@@ -176,7 +176,7 @@ build() {
 
 # Fills Numba's cache. A failure here costs only time later, so it does not fail the set-up.
 compile_filters() {
-  PYTHONPATH=$root "$home/venv/bin/python" -m mtkf_core.compiled >"$home/compile.log" 2>&1 || true
+  PYTHONPATH=$root PATH=$home/venv/bin:$PATH "$root/scripts/lib/compile" >"$home/compile.log" 2>&1 || true
 }
 
 set_up() {
@@ -191,6 +191,6 @@ set_up() {
     compile_filters &
   fi
   if ! build_is_current; then build; fi
-  if [[ -n $(jobs -r) ]]; then say "compiling the filters"; fi
+  if [[ -n $(jobs -r) ]]; then say "compiling the filters (a minute or two, once)"; fi
   wait
 }
