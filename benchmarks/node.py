@@ -137,12 +137,13 @@ def subject(name: str) -> Iterator[Subject]:
 
 
 def start_times(rounds: int) -> dict[str, float]:
+    """The best of each one's starts, since DDS now and then takes three seconds to connect."""
     times: dict[str, list[float]] = {name: [] for name in PROGRAMS}
     for _ in range(rounds):
         for name in PROGRAMS:
             with subject(name) as program:
                 times[name].append(program.start())
-    return {name: float(np.median(values)) for name, values in times.items()}
+    return {name: min(values) for name, values in times.items()}
 
 
 def latencies(programs: dict[str, Subject], rounds: int) -> dict[str, np.ndarray]:
@@ -180,7 +181,7 @@ def measure(quick: bool = False) -> list[Row]:
     subprocess.run([sys.executable, "-m", "mtkf_core.compiled", "auto"], check=True)
     rclpy.init(args=[])
     try:
-        start = start_times(1 if quick else 5)
+        start = start_times(2 if quick else 7)
         with subject("node") as node, subject("relay") as relay:
             programs = {"node": node, "relay": relay}
             for program in programs.values():

@@ -31,7 +31,7 @@ class Loop:
     """A subscription's callback must not create or destroy entities. All the others may."""
 
     def __init__(self, node: Node) -> None:
-        self._node = node
+        self._node: Any = node
         self._executor = SingleThreadedExecutor(context=node.context)
         self._executor.add_node(node)
         self._sizes: tuple[int, ...] = ()

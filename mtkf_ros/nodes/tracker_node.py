@@ -64,7 +64,8 @@ class TrackerNode:
         self._outputs = Outputs(node, self._tracker, self._pipeline)
         self._diagnostics = Diagnostics(node, self._tracker)
         self._listen()
-        own_topics = {end.topic_name for end in (*node.publishers, *node.subscriptions)}
+        ends: list[Any] = [*node.publishers, *node.subscriptions]
+        own_topics = {end.topic_name for end in ends}
         self._inputs = make_inputs(node, settings, self._pipeline, own_topics)
         for source in self._inputs:
             source.open(self._on_message)

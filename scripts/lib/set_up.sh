@@ -188,7 +188,7 @@ set_up() {
   : >"$home/set_up.log"
   if ! packages_are_current; then
     install_packages
-    compile_filters &
+    if [[ $MTKF_ENV != numpy-1.21 ]]; then compile_filters & fi
   fi
   if ! build_is_current; then build; fi
   if [[ -n $(jobs -r) ]]; then say "compiling the filters (a minute or two, once)"; fi

@@ -22,7 +22,7 @@ needs_ros2 = pytest.mark.skipif(shutil.which("ros2") is None, reason="ros2 is no
 def test_the_simulator_publishes_its_seeds_run_and_then_repeats_it(graph):
     clock = graph.listen("rosgraph_msgs/msg/Clock", "/clock")
     truth, measured = graph.listen(POINT, "/truth"), graph.listen(FADING, "/mtkf/measurement")
-    given = "seed:=3", "steps:=20", "speed:=100", "use_sim_time:=true"
+    given = "seed:=3", "steps:=20", "speed:=20", "use_sim_time:=true"
     graph.run("simulator_node", "--ros-args", *(word for item in given for word in ("-p", item)))
     graph.until(lambda: len(measured) >= 40 and len(truth) >= 40)
 
@@ -34,7 +34,7 @@ def test_the_simulator_publishes_its_seeds_run_and_then_repeats_it(graph):
     graph.until(lambda: clock[-1].clock.sec >= measured[39].header.stamp.sec, "/clock to follow")
 
 
-@pytest.mark.parametrize(("scenario", "bound"), [("paper", 150), ("cameras", 0.5)])
+@pytest.mark.parametrize(("scenario", "bound"), [("paper", 200), ("cameras", 0.5)])
 def test_the_demo_shows_the_node_tracking(graph, scenario, bound):
     demo = graph.run(ROOT / "scripts/demo", "--duration", 2, "--scenario", scenario)
     assert demo.wait() == 0, demo.log

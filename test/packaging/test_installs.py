@@ -19,12 +19,14 @@ OFFLINE = "--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--no-ca
 ROS_MODULES = {"ament_index_python", "diagnostic_msgs", "rcl_interfaces", "rclpy", "std_srvs"}
 
 
-def run(*command, cwd, **environment):
-    inherited = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+def run(*command, cwd, library=None):
+    """Run a command that finds the package in `library` or nowhere."""
+    inherited = filter(None, os.environ.get("PYTHONPATH", "").split(":"))
+    path = [library, *(entry for entry in inherited if not Path(entry, "mtkf_ros").exists())]
     done = subprocess.run(
         list(map(str, command)),
         cwd=cwd,
-        env={**inherited, "MTKF_NUMBA": "0", **{k: str(v) for k, v in environment.items()}},
+        env={**os.environ, "MTKF_NUMBA": "0", "PYTHONPATH": ":".join(map(str, filter(None, path)))},
         capture_output=True,
         text=True,
     )
@@ -48,10 +50,10 @@ def files_of_the_packages(folder):
 def check_the_command(program, library, folder):
     """Simulate a bag, which needs the message definitions, and replay it with a report."""
     where = "import mtkf_core; print(mtkf_core.__file__)"
-    assert run(sys.executable, "-c", where, cwd=folder, PYTHONPATH=library).startswith(str(library))
+    assert run(sys.executable, "-c", where, cwd=folder, library=library).startswith(str(library))
 
     def mtkf(line):
-        return run(program, *line.split(), cwd=folder, PYTHONPATH=library)
+        return run(program, *line.split(), cwd=folder, library=library)
 
     assert mtkf("--version").split()[1] in (ROOT / "package.xml").read_text()
     mtkf("simulate --steps 40 --output bag")
@@ -116,6 +118,6 @@ def test_colcons_install_holds_every_file_and_replays(tmp_path):
     for name in "launch/tracking.launch.py", "config/paper.yaml", "config/first_camera.yaml":
         assert (prefix / "share/mtkf_ros" / name).read_text() == (ROOT / name).read_text()
     nodes = "import mtkf_ros.nodes.tracker_node, mtkf_ros.msg; print(mtkf_ros.msg.__file__)"
-    found = run(sys.executable, "-c", nodes, cwd=tmp_path, PYTHONPATH=library)
+    found = run(sys.executable, "-c", nodes, cwd=tmp_path, library=library)
     assert found.startswith(str(library))
     check_the_command(prefix / "bin" / "mtkf", library, tmp_path)
