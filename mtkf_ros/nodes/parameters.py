@@ -59,8 +59,8 @@ def on_change(node: Node, apply: Callable[[dict[str, Any]], None]) -> None:
                 if value is None:  # rclpy would remove the parameter for good
                     raise SettingsError(f"{name} cannot be deleted: give it a value")
             for parameter in parameters:
-                if parameter.name not in changes and not node.has_parameter(parameter.name):
-                    raise SettingsError(f"{parameter.name} is not a parameter")
+                if parameter.name not in changes and parameter.name != "use_sim_time":
+                    raise SettingsError(f"{parameter.name} is read only as the node starts")
             if changes:
                 apply(changes)
         except SettingsError as error:

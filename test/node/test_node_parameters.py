@@ -101,6 +101,7 @@ def test_a_file_for_another_node_is_reported(graph, start):
 
 def test_a_change_is_applied_or_refused_with_the_reason(graph, start):
     settings = {"filter": "mtg", "sensors.default.reliability": "reliable", "track_timeout": 600}
+    settings["qos_overrides./tf.publisher.depth"] = 50
     node = start(settings, also=[(TRANSFORMS, "/tf")])
     refusals = [
         ("forgetting_factor", 1.5, "at most 1"),
@@ -109,7 +110,7 @@ def test_a_change_is_applied_or_refused_with_the_reason(graph, start):
         ("filter", "kalman", "read-only"),
         ("frequncy", 5.0, "did you mean 'frequency'"),
         ("sensors.new.topic", "/new", "cannot change while the tracker runs"),
-        ("qos_overrides./tf.depth", 5, "is not a parameter"),
+        ("qos_overrides./tf.publisher.depth", 5, "only as the node starts"),
     ]
     for name, value, cause in refusals:
         result = node.set(name, value)
