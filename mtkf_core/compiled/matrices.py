@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, make_attribute_wrapper, models, register_model
+from numba.extending import lower_builtin, make_attribute_wrapper, models, register_model
 
+intrinsic: Any = extending.intrinsic
 POINTER = types.CPointer(types.float64)
 _SYMBOL = "mtkf_arena"
 _bounds = np.zeros(2, dtype=np.intp)  # the addresses of the arena's first free byte and its end

@@ -10,11 +10,11 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from numba import types
-from numba.extending import overload, overload_attribute, register_jitable
+from numba import extending, types
 
 from mtkf_core import algebra
 from mtkf_core.algebra import lifted
+from mtkf_core.compiled import linking
 from mtkf_core.compiled.matrices import (
     MATRIX,
     VECTOR,
@@ -28,7 +28,10 @@ from mtkf_core.compiled.matrices import (
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 NUMBER, INTEGER = types.Number, types.Integer
-helper = register_jitable(**OPTIONS)
+PART = {**OPTIONS, **linking.options()}
+helper = extending.register_jitable(**PART)
+_overload: Any = extending.overload
+_overload_attribute: Any = extending.overload_attribute
 
 
 def implements(function: Any, *kinds: Any) -> Callable[[Any], Any]:
@@ -42,7 +45,7 @@ def implements(function: Any, *kinds: Any) -> Callable[[Any], Any]:
             )
             return implementation if all(fits) else None
 
-        overload(function, jit_options=OPTIONS, strict=False)(select)
+        _overload(function, jit_options=PART, strict=False)(select)
         return implementation
 
     return register
@@ -122,7 +125,7 @@ def _inner(a, b):
     return total
 
 
-@overload_attribute(Dense, "T", jit_options=OPTIONS)
+@_overload_attribute(Dense, "T", jit_options=PART)
 def _transposed(a):
     def transpose(a):
         c = new_matrix(a.columns, a.rows)
