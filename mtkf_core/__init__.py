@@ -3,6 +3,7 @@
 from mtkf_core.estimate import Estimate, Track
 from mtkf_core.measurement import Measurement, Pose, Status
 from mtkf_core.settings import Settings, SettingsError
+from mtkf_core.smoother import smooth
 from mtkf_core.tracker import Tracker
 
 __all__ = [
@@ -14,4 +15,5 @@ __all__ = [
     "Status",
     "Track",
     "Tracker",
+    "smooth",
 ]

@@ -6,14 +6,12 @@ import logging
 
 import numpy as np
 
-from mtkf_core.engine.setup import DEFAULT_ADDITIVE_VARIANCE
+from mtkf_core.engine.setup import DEFAULT_ADDITIVE_VARIANCE, MAP_DISTANCE
 from mtkf_core.estimate import Estimate
 from mtkf_core.models import Model
 from mtkf_core.settings import Settings
 
 logger = logging.getLogger("mtkf")
-
-MAP_DISTANCE = 1e5  # few sensors see this far: such a vector is a position on a map
 
 
 def on_model(model: Model) -> None:
@@ -43,8 +41,8 @@ def on_sensor(settings: Settings, first: Estimate) -> None:
     assumed = sensor.additive_covariance is None and np.allclose(
         first.additive_covariance, default, atol=1e-15
     )
-    if assumed and settings.filter != "student_t":
+    if assumed and settings.filter == "kalman":
         logger.info(
             f"{first.sensor}: neither {key}.additive_covariance nor its messages give the additive "
-            f"noise, so {settings.filter} assumes a variance of {DEFAULT_ADDITIVE_VARIANCE:g}"
+            f"noise, so kalman assumes a variance of {DEFAULT_ADDITIVE_VARIANCE:g}"
         )

@@ -61,6 +61,8 @@ class Encoder:
         if type(z) is not tuple:
             z = numbers(z)
         if z is not None and len(z) != self._size and not self._fits(len(z), pose):
+            if not all(abs(value) < inputs.LARGEST for value in numbers(z) or [math.nan]) and z:
+                return self._refusal(t, index, Status.INVALID), ""
             reason = f"z has {len(z)} values, where {self._size} are needed"
             return self._refusal(t, index, Status.WRONG_LENGTH), reason
         place = _IDENTITY if pose is None else _pose_values(pose, self._size)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ class Layout(NamedTuple):
     parts: dict[str, tuple[slice, tuple[int, ...]]]
 
 
-def _number(column: int, kind: Callable[[Any], Any] = float) -> Any:
+def _number(column: int, kind: type = float) -> Any:
     def read(self: _Rows) -> Any:
         values = self._values
         if values.ndim == 1:
@@ -54,6 +54,8 @@ class _Rows:
     gain = _number(outputs.GAIN)
     gain_uncertainty = _number(outputs.GAIN_UNCERTAINTY)
     gain_variance = _number(outputs.GAIN_VARIANCE)
+    bearing_variance = _number(outputs.BEARING_VARIANCE)
+    range_offset = _number(outputs.RANGE_OFFSET)
     outlier_weight = _number(outputs.OUTLIER_WEIGHT)
     nis = _number(outputs.NIS)
     log_likelihood = _number(outputs.LOG_LIKELIHOOD)
@@ -61,11 +63,13 @@ class _Rows:
     converged = _number(outputs.CONVERGED, bool)
     measures_velocity = _number(outputs.VELOCITY, bool)
     gain_direction = _array("gain_direction")
+    mount_error = _array("mount_error")
     noise_covariance = _array("noise_covariance")
     additive_covariance = _array("additive_covariance")
     origin = _array("origin")
     measurement = _array("measurement")
     innovation = _array("innovation")
+    fix = _array("fix")
 
     @property
     def state_names(self) -> tuple[str, ...]:

@@ -53,16 +53,10 @@ class History:
 
     def insert(self, row: np.ndarray, out: np.ndarray) -> bool:
         """Rewind to a late row's stamp, run it, and run again all after it. False if too late."""
-        t, pages = row[0, inputs.T], self._pages
-        index = len(pages) - 1
-        while index >= 0 and pages[index].newest > t:
-            index -= 1
-        if index < 0 or t < self.newest - self.length:
+        found, pages = self._find(row[0, inputs.T]), self._pages
+        if found is None:
             return False
-        rows = np.concatenate([block for page in pages[index:] for block in page.blocks])
-        split = int(rows[:, inputs.NEWEST].searchsorted(t, side="right"))
-        if len(rows) - split > MAX_REWIND:
-            return False
+        index, rows, split = found
         self.state[:] = pages[index].state
         pages[index:] = [_Page(self.state, pages[index].number)]
         scratch = np.empty((len(rows), out.shape[1]))
@@ -71,9 +65,33 @@ class History:
         self.append(rows[split:].copy(), scratch, True)
         return True
 
+    def state_at(self, t: float) -> Vector | None:
+        """A copy of the state as it was at `t`. None if that is too long ago."""
+        found = self._find(t)
+        if found is None:
+            return None
+        index, rows, split = found
+        state, runner = self._pages[index].state.copy(), self.runner
+        runner.loop(
+            runner.parameters, state, rows[:split], np.empty((split, runner.output_length)), True
+        )
+        return state
+
     def fork(self) -> History:
         """A history that goes on from this one's present, and leaves this one as it is."""
         return History(self.runner, self.state.copy(), self.length, self.opening)
+
+    def _find(self, t: float) -> tuple[int, np.ndarray, int] | None:
+        """The last page that begins by `t`, all rows from there on, and how many came by `t`."""
+        pages, index = self._pages, len(self._pages) - 1
+        while index >= 0 and pages[index].newest > t:
+            index -= 1
+        blocks = [block for page in pages[index:] for block in page.blocks]
+        if index < 0 or not blocks or not t >= self.newest - self.length:
+            return None
+        rows = np.concatenate(blocks)
+        split = int(rows[:, inputs.NEWEST].searchsorted(t, side="right"))
+        return (index, rows, split) if len(rows) - split <= MAX_REWIND else None
 
     def _turn_page(self) -> _Page:
         pages = self._pages

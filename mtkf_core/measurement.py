@@ -26,15 +26,28 @@ class Status(str, Enum):
     NO_TRANSFORM = "no_transform"
     QUEUE_FULL = "queue_full"
     UNREADABLE = "unreadable"
-    NO_TRACK = "no_track"  # it cannot start a track, and none was running
 
     @property
     def used(self) -> bool:
         """Whether the measurement went into the estimate."""
         return self is Status.FUSED or self is Status.STARTED
 
+    @property
+    def reason(self) -> str:
+        """Why a measurement with this status is not used, where nothing more exact is known."""
+        return _REASONS.get(self.value, "")
+
     def __str__(self) -> str:
         return self.value
+
+
+_REASONS = {
+    "outlier": "it lies too far from the prediction",
+    "deep_fade": "its gain is near 0",
+    "invalid": "a number in it is not finite, or larger than 1e30",
+    "too_late": "it is later than history_length allows",
+    "wild_stamp": "its stamp is far ahead of the other measurements'",
+}
 
 
 class Pose:
@@ -50,7 +63,7 @@ class Pose:
         turn = np.eye(3) if rotation is None else np.atleast_2d(np.asarray(rotation, dtype=float))
         size = len(turn)
         if not 1 <= len(point) <= 3 or not np.isfinite(point).all():
-            raise ValueError(f"a position needs one to three finite numbers, not {position}")
+            raise ValueError(f"a position needs one to three finite numbers, not {point}")
         if (
             size > 3
             or turn.shape != (size, size)

@@ -57,7 +57,7 @@ class MotionSettings:
         None,
         number(),
         "Spectral density q of the noise that drives the last derivative; for custom, a factor on "
-        "Q. Default: learned by auto, else 1.",
+        "Q. Default: learned by auto; 1 for the other filters and for custom.",
         live=True,
     )
     initial_process_noise: float | None = _key(
@@ -105,8 +105,8 @@ class SensorSettings:
     gain_uncertainty: float = _key(
         0.05,
         number(0.0, 1.0),
-        "For auto: the standard deviation of mean_gain, relative to it. 0: exact, with no drift "
-        "and no direction term.",
+        "For auto: the standard deviation of mean_gain, relative to it, which also scales the "
+        "doubt about the rest of the calibration. 0: all of it is exact.",
     )
     gain_per_axis: bool = _key(
         False, FLAG, "For mtg and kalman: each of the sensor's axes has a gain of its own."
@@ -126,11 +126,39 @@ class SensorSettings:
         choice("x", "y", "z", "-x", "-y", "-z"),
         "For auto: the axis that the sensor looks along. Default: from its first fix.",
     )
+    gain_drift: float | None = _key(
+        None,
+        number(0.0, 0.3),
+        "For auto: the first guess of the standard deviation of the gain's slow drift, relative "
+        "to mean_gain. 0: none. Default: a fifth of gain_uncertainty.",
+    )
+    range_offset: float = _key(
+        0.0,
+        number(-values.LARGEST),
+        "For auto: the first guess of a length that the sensor adds to every distance.",
+    )
+    mount_error: Floats | None = _key(
+        None,
+        FLOATS,
+        "For auto: the first guess of the three small angles, in radians about the sensor's x, y "
+        "and z, by which it turns its fixes. In two dimensions only the last counts.",
+    )
+    bearing_variance: float | None = _key(
+        None,
+        number(),
+        "For auto: the first guess of the variance of the bearing's white error, in square "
+        "radians. 0: none. Default: from the first samples.",
+    )
+    bearing_drift: float | None = _key(
+        None,
+        number(0.0, 0.3),
+        "For auto: as gain_drift, for the bearing, in radians.",
+    )
     additive_covariance: Floats | None = _key(
         None,
         FLOATS,
-        "The additive noise's covariance, along the sensor's axes. Default: the message's if "
-        "usable; else learned by auto, and 1e-4 for the others.",
+        "The additive noise's covariance, along the sensor's axes; for auto, a first guess. "
+        "Default: the message's if usable; else learned, and 1e-4 for kalman.",
     )
     initial_noise_covariance: Floats | None = _key(
         None,
@@ -335,6 +363,10 @@ class Settings:
             raise ValueError(".gain_per_axis needs filter mtg, student_t or kalman")
         if sensor.gain_direction and len(sensor.gain_direction) != DIRECTION_TERMS:
             raise ValueError(f".gain_direction needs {DIRECTION_TERMS} values")
+        if sensor.mount_error and not (
+            len(sensor.mount_error) == 3 and max(map(abs, sensor.mount_error)) <= 1.0
+        ):
+            raise ValueError(".mount_error needs 3 angles of at most 1 radian")
         prior = sensor.degrees_of_freedom_prior
         if prior and not (len(prior) == 2 and min(prior) > 0.0):
             raise ValueError(".degrees_of_freedom_prior needs a shape and a rate, both above 0")

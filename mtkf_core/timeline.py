@@ -62,7 +62,11 @@ class Timeline:
         with np.errstate(all="ignore"):
             unusable = row[0, inputs.FAULT] > 0 or not inputs.is_valid(setup, row[0])
         if unusable:
-            self.history.append(row, out, True)
+            runner, t = self.history.runner, row[0, inputs.T]
+            past = self.history.state_at(t) if t < self.history.state[track.TIME] else None
+            runner.loop(
+                runner.parameters, self.history.state if past is None else past, row, out, True
+            )
             return
         t = float(row[0, inputs.T])
         self._settle_doubt(t)

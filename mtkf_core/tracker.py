@@ -22,13 +22,6 @@ from mtkf_core.settings import Settings, SettingsError, keys
 from mtkf_core.timeline import Timeline
 
 _BLOCK = 1024  # rows that go through the engine at a time
-_REASONS = {
-    Status.OUTLIER: "it lies too far from the prediction",
-    Status.DEEP_FADE: "its gain is near 0",
-    Status.INVALID: f"a number in it is not finite, or larger than {inputs.LARGEST:g}",
-    Status.TOO_LATE: "it is later than history_length allows",
-    Status.WILD_STAMP: "its stamp is far ahead of the other measurements'",
-}
 
 
 class Tracker:
@@ -37,6 +30,12 @@ class Tracker:
     A faulty measurement raises nothing and changes nothing: its estimate has a `status` and a
     `reason`. `compiled` chooses Numba or NumPy; by default Numba is used if it is installed.
     """
+
+    _runner: Runner
+    _encoder: Encoder
+    _timeline: Timeline
+    _layout: Layout
+    _latest: Estimate | None
 
     def __init__(
         self, settings: Settings | Mapping[str, Any] | None = None, compiled: bool | None = None
@@ -82,7 +81,7 @@ class Tracker:
         self._counts[sensor][code] += 1
         if code > outputs.STARTED:
             self._latest = None
-            return Estimate(row, self._layout, reason or _REASONS.get(outputs.STATUSES[code], ""))
+            return Estimate(row, self._layout, reason or outputs.STATUSES[code].reason)
         estimate = self._latest = self._last_used[sensor] = Estimate(row, self._layout)
         if sensor not in self._advised:
             self._advise(sensor)
@@ -140,8 +139,8 @@ class Tracker:
 
         if len(self._sizes) > 1 and len(t):
             self._set_size(self._fitting_size(z.shape[1], places is not None))
-        for name in {None} if names is None else set(names):
-            self._encoder.index(name)
+        for sensor in {None} if names is None else set(names):
+            self._encoder.index(sensor)
         out = np.empty((len(t), self._runner.output_length))
         for start in range(0, len(t), _BLOCK):
             part = slice(start, start + _BLOCK)
@@ -263,7 +262,7 @@ class Tracker:
         self._layout = Layout(
             tuple(self.settings.sensors), runner.model.state_names, dimensions, runner.parts
         )
-        self._latest: Estimate | None = None
+        self._latest = None
 
     def _fitting_size(self, length: int, posed: bool) -> int:
         """The most dimensions that the settings allow and a z of this length can serve, or 0."""

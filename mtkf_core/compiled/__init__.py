@@ -15,6 +15,7 @@ from typing import Any
 logger = logging.getLogger("mtkf")
 
 OLDEST_NUMBA = (0, 59)
+SMOOTHER = "smoother"  # stands in for a filter's name
 
 
 def available() -> bool:
@@ -43,7 +44,7 @@ def load(filter_name: str, scratch: int = 0) -> Any:
     matrices.reserve(scratch)
     loop = entries.dispatcher(filter_name)
     if not is_cached(filter_name):
-        logger.warning(f"compiling the {filter_name} filter, which happens once and takes a while")
+        logger.warning(f"compiling {filter_name}, which happens once and takes up to a minute")
     return loop.compile(entries.SIGNATURE)
 
 
@@ -53,4 +54,6 @@ def _numba_works() -> bool:
         import numba
     except ImportError:  # also what Numba raises beside a NumPy that it does not support
         return False
-    return tuple(numba.version_info.short) >= OLDEST_NUMBA and not numba.config.DISABLE_JIT
+    return tuple(numba.version_info.short) >= OLDEST_NUMBA and not getattr(
+        numba.config, "DISABLE_JIT", False
+    )

@@ -7,11 +7,12 @@ from mtkf_core.settings import FILTERS
 
 
 def main() -> None:
+    known = (*FILTERS, compiled.SMOOTHER)
     parser = argparse.ArgumentParser(prog="python -m mtkf_core.compiled", description=__doc__)
     parser.add_argument("filters", nargs="*", metavar="FILTER", help="default: all of them")
-    names = parser.parse_args().filters or FILTERS
-    if unknown := set(names) - set(FILTERS):
-        parser.error(f"{min(unknown)!r} is not one of {', '.join(FILTERS)}")
+    names = parser.parse_args().filters or known
+    if unknown := set(names) - set(known):
+        parser.error(f"{min(unknown)!r} is not one of {', '.join(known)}")
     for name in names:
         if compiled.available() and not compiled.is_cached(name):
             compiled.load(name)

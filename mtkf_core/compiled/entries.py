@@ -1,4 +1,4 @@
-"""The two compiled loops: one for `auto`, and one for the other filters."""
+"""The compiled loops: one for `auto`, one for the other filters, and the smoother's."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ import numba
 import numpy as np
 
 from mtkf_core import algebra
-from mtkf_core.compiled import operations
+from mtkf_core.compiled import SMOOTHER, operations
 from mtkf_core.compiled.matrices import address, mark, release, vector_view
-from mtkf_core.engine import classic
+from mtkf_core.engine import auto, classic, smoothing
 from mtkf_core.engine.loop import advance
 from mtkf_core.engine.setup import unpack
 
@@ -22,6 +22,11 @@ SIGNATURE = (_VECTOR, _VECTOR, _ROWS, _ROWS, numba.boolean)
 
 for _kernel in algebra.KERNELS:
     operations.helper(_kernel)
+
+
+@operations.helper
+def _row(rows: Any, i: int) -> Any:
+    return vector_view(address(rows), i * rows.shape[1], rows.shape[1], 1)
 
 
 @operations.helper
@@ -39,9 +44,7 @@ def _loop(
     state = vector_view(address(flat), 0, len(flat), 1)
     fill = mark()
     for i in range(len(rows)):
-        row = vector_view(address(rows), i * rows.shape[1], rows.shape[1], 1)
-        result = vector_view(address(out), i * out.shape[1], out.shape[1], 1)
-        done = advance(fuse, place, describe, setup, state, row, result, vetted)
+        done = advance(fuse, place, describe, setup, state, _row(rows, i), _row(out, i), vetted)
         release(fill)
         if not done:
             return i
@@ -52,6 +55,23 @@ def _classic(parameters: Any, state: Any, rows: Any, out: Any, vetted: bool) -> 
     return _loop(
         classic.fuse, classic.place, classic.describe, parameters, state, rows, out, vetted
     )
+
+
+def _auto(parameters: Any, state: Any, rows: Any, out: Any, vetted: bool) -> int:
+    return _loop(auto.fuse, auto.place, auto.describe, parameters, state, rows, out, vetted)
+
+
+def _smoother(parameters: Any, unused: Any, rows: Any, out: Any, back: bool) -> int:
+    setup = unpack(vector_view(address(parameters), 0, len(parameters), 1))
+    fill = mark()
+    for i in range(len(rows)):
+        if not back:
+            smoothing.forward(setup, _row(rows, i), _row(out, max(i - 1, 0)), _row(out, i))
+        elif i > 0:
+            k = len(rows) - i
+            smoothing.backward(setup, _row(rows, k), _row(out, k), _row(out, k - 1))
+        release(fill)
+    return len(rows)
 
 
 def _digest() -> str:
@@ -80,7 +100,8 @@ def _dispatcher(function: Callable[..., int], digest: str) -> Any:
 
 _DIGEST = _digest()
 _CLASSIC = _dispatcher(_classic, _DIGEST)
+_OTHERS = {"auto": _dispatcher(_auto, _DIGEST), SMOOTHER: _dispatcher(_smoother, _DIGEST)}
 
 
 def dispatcher(filter_name: str) -> Any:
-    return _CLASSIC
+    return _OTHERS.get(filter_name, _CLASSIC)

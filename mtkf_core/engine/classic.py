@@ -10,6 +10,7 @@ from mtkf_core.algebra import (
     Matrix,
     Vector,
     conditioned,
+    eye,
     kernel,
     matrix_at,
     solve,
@@ -20,7 +21,7 @@ from mtkf_core.engine import inputs, outputs, track
 from mtkf_core.engine import setup as keys
 from mtkf_core.engine.inputs import Sample
 from mtkf_core.engine.setup import Setup
-from mtkf_core.filters import kalman, mtg, student_t
+from mtkf_core.filters import kalman, mtg, scoring, student_t
 from mtkf_core.models import transition
 
 # Each sensor's part of the state.
@@ -32,15 +33,20 @@ from mtkf_core.models import transition
     DEGREES_RATE,
     LEVEL,  # how large its NIS usually is
     STRIKES,  # how many samples in a row were past the gate
-    SCATTER,  # U, m by m
+    ADDITIVE,  # for mtg where nothing gives R: a record of `scoring`
 ) = range(8)
+SCATTER = ADDITIVE + scoring.LENGTH  # U, m by m
 
 STRIKES_TO_RESTART = 3
-HUGE = 1e200
+YOUNG, YOUNG_GATE = 3, 0.15  # so many samples may hold a wrong one: a share of the gate restarts
 
 
 def state_length(setup: Setup) -> int:
     return _learned_start(setup, setup.sensor_count)
+
+
+def prepare(setup: Setup, state: Vector) -> None:
+    """These filters start from zeros: a sensor's priors wait for its first sample."""
 
 
 def learned_sensor(setup: Setup, state: Vector, sensor: int) -> dict[str, Any]:
@@ -49,6 +55,8 @@ def learned_sensor(setup: Setup, state: Vector, sensor: int) -> dict[str, Any]:
     if noise[READY] == 0.0 or setup.filter == keys.KALMAN:
         return {}
     found: dict[str, Any] = {"gain_variance": float(noise[SIGMA])}
+    if setup.filter == keys.MTG and noise[ADDITIVE + scoring.RECENT_INFORMATION] > 0.0:
+        found["additive_covariance"] = float(noise[ADDITIVE])
     if setup.filter == keys.STUDENT_T:
         found["initial_noise_covariance"] = (noise[SCATTER:] / noise[ALPHA]).tolist()
         if keys.sensor_settings(setup, sensor)[keys.LEARN_DEGREES]:
@@ -93,7 +101,7 @@ def describe(setup: Setup, state: Vector, sensor: int, t: float, out: Vector) ->
     """Write the prediction for `t`, if a track is running then, and what is known of a sensor."""
     if track.is_running(setup, state, t):
         x, P = _predicted(setup, state, t)
-        if x @ x + trace(P) < HUGE:
+        if x @ x + trace(P) < track.HUGE:
             outputs.write_state(setup, out, x, conditioned(P))
     given, noise = keys.sensor_settings(setup, sensor), learned(setup, state, sensor)
     sigma = noise[SIGMA] if noise[READY] > 0.0 else given[keys.GAIN_VARIANCE]
@@ -113,7 +121,9 @@ def fuse(setup: Setup, state: Vector, sample: Sample, out: Vector) -> int:
     given, noise = keys.sensor_settings(setup, sample.sensor), learned(setup, state, sample.sensor)
     gain = sample.mean_gain if sample.mean_gain != 0.0 else given[keys.MEAN_GAIN]
     R = sample.R
-    if given[keys.HAS_ADDITIVE] > 0.0 or not sample.has_R:
+    if _learns_additive(setup, given, sample) and noise[READY] > 0.0:
+        R = noise[ADDITIVE] * eye(m)
+    elif given[keys.HAS_ADDITIVE] > 0.0 or not sample.has_R:
         R = matrix_at(given, keys.ADDITIVE, m, m)
 
     if track.is_running(setup, state, t) and (sample.velocity or state[track.ANCHORED] > 0.0):
@@ -140,9 +150,15 @@ def fuse(setup: Setup, state: Vector, sample: Sample, out: Vector) -> int:
     noise[STRIKES] = 0.0
     _start(setup, state, sample, gain, N, out)
     _write_gain(setup, out, gain, noise[SIGMA])
-    outputs.write_sample(setup, out, sample, math.nan * y, N, R)
+    outputs.write_sample(setup, out, sample, y, math.nan * y, N, R)
     outputs.write_verdict(out, 1.0, math.nan, math.nan)
     return outputs.STARTED
+
+
+@kernel
+def _learns_additive(setup: Setup, given: Vector, sample: Sample) -> bool:
+    """With too small an R, mtg reads jitter across the line of sight as parallax, and runs off."""
+    return setup.filter == keys.MTG and given[keys.HAS_ADDITIVE] == 0.0 and not sample.has_R
 
 
 @kernel
@@ -152,6 +168,7 @@ def _prepare(setup: Setup, given: Vector, noise: Vector, y: Vector, R: Matrix) -
     noise[READY], noise[ALPHA], noise[SIGMA] = 1.0, 1.0, given[keys.GAIN_VARIANCE]
     noise[DEGREES_SHAPE], noise[DEGREES_RATE] = given[keys.DEGREES_SHAPE], given[keys.DEGREES_RATE]
     noise[LEVEL] = max(noise[LEVEL], m)
+    scoring.guess(noise[ADDITIVE:SCATTER], keys.DEFAULT_ADDITIVE_VARIANCE)
     if setup.filter == keys.STUDENT_T:
         guess = noise[SIGMA] * kalman.spread(y, 0.0 * R, given[keys.PER_AXIS] > 0.0) + R
         if given[keys.HAS_INITIAL_NOISE] > 0.0:
@@ -181,9 +198,8 @@ def _start(
     else:
         variance = trace(N) / (setup.m * gain * gain)
         x, P = track.blank_start(setup, sample.velocity, variance, setup.model.process_noise)
-    y, H = inputs.expected(sample, x)
-    K, C = track.placing_gain(setup, sample, gain), gain * H
-    _keep(setup, state, out, x + K @ (sample.z - gain * y), kalman.joseph(P, K, C, C @ P, N))
+    x, P = track.placed(setup, sample, x, P, gain, N)
+    _keep(setup, state, out, x, P)
     track.begin(state, not sample.velocity)
 
 
@@ -211,10 +227,12 @@ def _update(
     N = _noise(setup, noise, A, R)
     S = M + N
     nis = e @ solve(S, e)
-    if not nis < HUGE:
+    if not nis < track.HUGE:
         return outputs.STARTED
-    surprising = gated and setup.filter != keys.KALMAN and nis > setup.gate * noise[LEVEL] > 0.0
-    if surprising and noise[STRIKES] + 1.0 >= STRIKES_TO_RESTART:
+    gate = setup.gate * noise[LEVEL] if gated and setup.filter != keys.KALMAN else 0.0
+    young = state[track.USED] < YOUNG and not setup.has_initial_state
+    surprising = nis > (YOUNG_GATE * gate if young else gate) > 0.0
+    if surprising and (young or noise[STRIKES] + 1.0 >= STRIKES_TO_RESTART):
         return outputs.STARTED
 
     alpha, sigma, weight, passes, converged = noise[ALPHA], noise[SIGMA], 1.0, 0, True
@@ -239,13 +257,13 @@ def _update(
 
     if weight > 0.0:
         x, P = kalman.update(x, P, C, CP, M + N, e, N)
-    if not x @ x + trace(P) + sigma < HUGE:
+    if not x @ x + trace(P) + sigma < track.HUGE:
         return outputs.STARTED
     noise[STRIKES] = noise[STRIKES] + 1.0 if surprising else 0.0
     if not surprising:
         noise[LEVEL] = max(0.9 * noise[LEVEL] + 0.1 * nis, m)
     _write_gain(setup, out, gain, sigma)
-    outputs.write_sample(setup, out, sample, e, N, R)
+    outputs.write_sample(setup, out, sample, sample.z / gain, e, N, R)
     outputs.write_verdict(out, weight, nis, student_t.log_density(nis, S, nu))
     out[outputs.ITERATIONS], out[outputs.CONVERGED] = passes, 1.0 if converged else 0.0
     if weight == 0.0:
@@ -253,6 +271,17 @@ def _update(
         return outputs.OUTLIER
 
     noise[ALPHA], noise[SIGMA] = alpha, sigma
+    if _learns_additive(setup, given, sample):
+        inverse = solve(S, eye(m))
+        score, information, share = scoring.evidence(R, inverse, inverse @ e)
+        scoring.learn(
+            noise[ADDITIVE:SCATTER],
+            score,
+            information,
+            share,
+            setup.iteration.forgetting_factor,
+            scoring.NOISE,
+        )
     if setup.filter == keys.STUDENT_T:
         store(noise, SCATTER, conditioned(U))
         if given[keys.LEARN_DEGREES] > 0.0:

@@ -28,10 +28,11 @@ def advance(
         status = outputs.INVALID
     if status <= 0 and not (vetted or 0.0 <= t - state[track.NEWEST] <= setup.longest_step):
         return False
+    if status > 0 and not vetted and state[track.ALIVE] > 0.0 and t < state[track.TIME]:
+        return False
 
     fill(out, math.nan)
     fill(out[outputs.ITERATIONS : outputs.STATE], 0.0)
-    out[outputs.GAIN_UNCERTAINTY] = 0.0
     if status > 0:
         if state[track.ALIVE] > 0.0 and not state[track.TIME] <= t < inputs.LATEST:
             t = state[track.TIME]
@@ -45,11 +46,8 @@ def advance(
             status = fuse(setup, state, sample, out)
             state[track.SEEN + sensor] = t
         if status <= outputs.STARTED:
-            state[track.TIME], state[track.LAST_SENSOR], state[track.LAST_STATUS] = (
-                t,
-                sensor,
-                status,
-            )
+            state[track.TIME], state[track.USED] = t, state[track.USED] + 1.0
+            state[track.LAST_SENSOR], state[track.LAST_STATUS] = sensor, status
         state[track.SAMPLES] += 1.0
         state[track.NEWEST] = t
     row[inputs.NEWEST] = state[track.NEWEST]

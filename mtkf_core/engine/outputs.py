@@ -17,16 +17,19 @@ from mtkf_core.settings import DIRECTION_TERMS
     PROCESS_NOISE,
     MEAN_GAIN,
     GAIN,
-    GAIN_UNCERTAINTY,
     GAIN_VARIANCE,
     OUTLIER_WEIGHT,
     NIS,
     LOG_LIKELIHOOD,
-    ITERATIONS,
+    ITERATIONS,  # from here up to the state, what is not written is 0
     CONVERGED,
+    GAIN_UNCERTAINTY,
+    BEARING_VARIANCE,
+    RANGE_OFFSET,
     GAIN_DIRECTION,
-) = range(16)
-STATE = GAIN_DIRECTION + DIRECTION_TERMS
+) = range(18)
+MOUNT_ERROR = GAIN_DIRECTION + DIRECTION_TERMS
+STATE = MOUNT_ERROR + 3
 
 STATUSES = tuple(Status)
 CODES = {status: code for code, status in enumerate(STATUSES)}
@@ -39,6 +42,7 @@ def parts(n: int, m: int) -> dict[str, tuple[slice, tuple[int, ...]]]:
     """Where each vector and matrix lies, and its shape. The kernels below keep this order."""
     shapes: dict[str, tuple[int, ...]] = {
         "gain_direction": (DIRECTION_TERMS,),
+        "mount_error": (3,),
         "state": (n,),
         "covariance": (n, n),
         "noise_covariance": (m, m),
@@ -46,6 +50,7 @@ def parts(n: int, m: int) -> dict[str, tuple[slice, tuple[int, ...]]]:
         "origin": (m,),
         "measurement": (m,),
         "innovation": (m,),
+        "fix": (m,),
     }
     found, start = {}, GAIN_DIRECTION
     for name, shape in shapes.items():
@@ -62,13 +67,14 @@ def write_state(setup: Setup, out: Vector, x: Vector, P: Matrix) -> None:
 
 @kernel
 def write_sample(
-    setup: Setup, out: Vector, sample: Sample, e: Vector, N: Matrix, R: Matrix
+    setup: Setup, out: Vector, sample: Sample, y: Vector, e: Vector, N: Matrix, R: Matrix
 ) -> None:
-    """The measurement, its innovation and its whole and additive noise, turned to the world."""
+    """The measurement, as it came and as y, its innovation and its noise, turned to the world."""
     z, m = sample.z, setup.m
     if sample.posed:
         axes, back = sample.axes, sample.axes.T
         z, e, N, R = axes @ z, axes @ e, axes @ N @ back, axes @ R @ back
+        y = sample.origin + axes @ y
     start = STATE + setup.n * (setup.n + 1)
     store(out, start, N)
     store(out, start + m * m, R)
@@ -76,6 +82,7 @@ def write_sample(
     store(out, start, sample.origin)
     store(out, start + m, z)
     store(out, start + 2 * m, e)
+    store(out, start + 3 * m, y)
 
 
 @kernel

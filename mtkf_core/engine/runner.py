@@ -11,7 +11,7 @@ import numpy as np
 
 from mtkf_core import compiled
 from mtkf_core.algebra import Vector
-from mtkf_core.engine import classic, inputs, outputs, setup, track
+from mtkf_core.engine import auto, classic, inputs, outputs, setup, track
 from mtkf_core.engine.loop import advance
 from mtkf_core.models import Model
 from mtkf_core.settings import Settings
@@ -26,12 +26,12 @@ class Runner:
 
     def __init__(self, settings: Settings, size: int, use_numba: bool) -> None:
         self.model = Model.from_settings(settings, size)
-        self.family: ModuleType = classic
+        self.family: ModuleType = auto if settings.filter == "auto" else classic
         self.parameters = setup.pack(settings, self.model)
         self.setup = setup.unpack(self.parameters)
         self.input_length = inputs.row_length(self.setup.width)
         self.parts = outputs.parts(self.setup.n, size)
-        self.output_length = self.parts["innovation"][0].stop
+        self.output_length = self.parts["fix"][0].stop
         self.loop: Loop = self._interpret
         if use_numba:
             scratch = 200 * self.family.state_length(self.setup) + 1000 * self.setup.n**2
@@ -42,6 +42,7 @@ class Runner:
         state = np.zeros(self.family.state_length(self.setup))
         state[track.NEWEST] = -math.inf
         state[track.SEEN : track.SEEN + self.setup.sensor_count] = -math.inf
+        self.family.prepare(self.setup, state)
         return state
 
     def learned_settings(self, state: Vector, settings: Settings) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from mtkf_core.settings import DIRECTION_TERMS, FILTERS, SensorSettings, Setting
 AUTO, MTG, STUDENT_T, KALMAN = map(FILTERS.index, ("auto", "mtg", "student_t", "kalman"))
 DEFAULT_RELATIVE_GAIN_VARIANCE = 0.01
 DEFAULT_ADDITIVE_VARIANCE = 1e-4
+MAP_DISTANCE = 1e5  # few sensors see this far: such a vector is a position on a map
 LONGEST_STEP = 3600.0  # a stamp further ahead may be wild, however long the timeout
 
 # The places in each sensor's part of the vector.
@@ -32,10 +33,16 @@ LONGEST_STEP = 3600.0  # a stamp further ahead may be wild, however long the tim
     DEGREES_RATE,
     HAS_ADDITIVE,
     HAS_INITIAL_NOISE,
+    BEARING_VARIANCE,
+    HAS_BEARING_VARIANCE,
+    GAIN_DRIFT,  # -1: not given
+    BEARING_DRIFT,
+    RANGE_OFFSET,
     GAIN_DIRECTION,
-) = range(14)
-ADDITIVE = GAIN_DIRECTION + DIRECTION_TERMS  # then the initial noise covariance
-_SCALARS = 18
+) = range(19)
+MOUNT_ERROR = GAIN_DIRECTION + DIRECTION_TERMS
+ADDITIVE = MOUNT_ERROR + 3  # then the initial noise covariance
+_SCALARS = 19
 
 
 class Setup(NamedTuple):
@@ -44,6 +51,7 @@ class Setup(NamedTuple):
     m: int
     width: int  # of z in an input row
     sensor_count: int
+    calibrates: bool  # whether any sensor's gain is uncertain
     learn_process_noise: bool
     initial_process_noise: float  # 0: not given
     gate: float
@@ -64,14 +72,16 @@ def pack(settings: Settings, model: Model) -> Vector:
     """The vector that `unpack` reads."""
     m, n = model.H.shape
     motion, x, P = settings.motion, settings.initial_state, settings.initial_covariance
+    given_Q = motion.model == "custom" and motion.initial_process_noise is None
     scalars = [
         *(FILTERS.index(settings.filter), n, m, len(settings.sensors)),
-        *(motion.process_noise is None, motion.initial_process_noise or 0.0),
+        *(motion.process_noise is None and not given_Q, motion.initial_process_noise or 0.0),
         *(settings.outlier_gate, settings.track_timeout, min(settings.track_timeout, LONGEST_STEP)),
         *(x is not None, P is not None),
         *(settings.forgetting_factor, settings.max_iterations),
         *(settings.tolerance, settings.relaxation),
         *(model.order, model.time_step, model.process_noise),
+        any(sensor.gain_uncertainty for sensor in settings.sensors.values()),
     ]
     arrays = [
         *(model.H, model.F, model.Q, np.eye(m, n, k=m), np.linalg.pinv(model.H)),
@@ -97,7 +107,7 @@ def unpack(v: Vector) -> Setup:
         float(v[17]),
     )
     return Setup(
-        int(v[0]), n, m, max(m, 3), int(v[3]),
+        int(v[0]), n, m, max(m, 3), int(v[3]), v[18] > 0.0,
         v[4] > 0.0, float(v[5]),
         float(v[6]), float(v[7]), float(v[8]),
         v[9] > 0.0, v[10] > 0.0,
@@ -131,7 +141,12 @@ def _pack_sensor(sensor: SensorSettings, filter_name: str, m: int) -> Vector:
     v[[DEGREES_SHAPE, DEGREES_RATE]] = sensor.degrees_of_freedom_prior or (v[DEGREES], 1.0)
     v[HAS_ADDITIVE] = sensor.additive_covariance is not None
     v[HAS_INITIAL_NOISE] = sensor.initial_noise_covariance is not None
-    v[GAIN_DIRECTION:] = sensor.gain_direction or 0.0
+    v[HAS_BEARING_VARIANCE] = sensor.bearing_variance is not None
+    v[BEARING_VARIANCE], v[RANGE_OFFSET] = sensor.bearing_variance or 0.0, sensor.range_offset
+    v[GAIN_DRIFT] = -1.0 if sensor.gain_drift is None else sensor.gain_drift
+    v[BEARING_DRIFT] = -1.0 if sensor.bearing_drift is None else sensor.bearing_drift
+    v[GAIN_DIRECTION:MOUNT_ERROR] = sensor.gain_direction or 0.0
+    v[MOUNT_ERROR:] = sensor.mount_error or 0.0
     additive = values.covariance(sensor.additive_covariance or (DEFAULT_ADDITIVE_VARIANCE,), m)
     noise = values.covariance(sensor.initial_noise_covariance or (1.0,), m)
     return np.concatenate([v, additive.ravel(), noise.ravel()])

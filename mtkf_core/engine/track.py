@@ -13,6 +13,7 @@ from mtkf_core.algebra import (
 from mtkf_core.engine import inputs
 from mtkf_core.engine.inputs import Sample
 from mtkf_core.engine.setup import DEFAULT_ADDITIVE_VARIANCE, Setup
+from mtkf_core.filters import kalman
 
 (
     SAMPLES,  # how many valid ones have come
@@ -23,11 +24,13 @@ from mtkf_core.engine.setup import DEFAULT_ADDITIVE_VARIANCE, Setup
     LAST_SENSOR,
     LAST_STATUS,
     ANCHORED,  # whether the position is measured, and not just summed up from velocities
+    USED,  # how many samples the track has taken
     SEEN,  # each sensor's newest stamp; after those, the filter's own part
-) = range(9)
+) = range(10)
 
 # How much more than the first fix's noise, and than a second's process noise, is "wide".
 WIDE_NOISE, WIDE_PROCESS = 1e4, 1e3
+HUGE = 1e200  # a sum of squares past this counts as an overflow
 
 
 @kernel
@@ -38,6 +41,7 @@ def is_running(setup: Setup, state: Vector, t: float) -> bool:
 @kernel
 def begin(state: Vector, anchored: bool) -> None:
     state[TRACK_ID] += 1.0
+    state[USED] = 0.0
     state[ALIVE], state[ANCHORED] = 1.0, 1.0 if anchored else 0.0
 
 
@@ -70,8 +74,22 @@ def blank_start(setup: Setup, velocity: bool, noise: float, q: float) -> tuple[V
 @kernel
 def placing_gain(setup: Setup, sample: Sample, gain: float) -> Matrix:
     """The Kalman gain that takes a fix at its word, and leaves the rest of the state alone."""
-    inverse = setup.H_velocity.T if sample.velocity else setup.H_inverse
-    return (inverse @ sample.axes) / gain
+    return (inverse_H(setup, sample) @ sample.axes) / gain
+
+
+@kernel
+def inverse_H(setup: Setup, sample: Sample) -> Matrix:
+    return setup.H_velocity.T if sample.velocity else setup.H_inverse
+
+
+@kernel
+def placed(
+    setup: Setup, sample: Sample, x: Vector, P: Matrix, gain: float, N: Matrix
+) -> tuple[Vector, Matrix]:
+    """x and P with the part that the sample measures replaced by it."""
+    y, H = inputs.expected(sample, x)
+    K, C = placing_gain(setup, sample, gain), gain * H
+    return x + K @ (sample.z - gain * y), kalman.joseph(P, K, C, C @ P, N)
 
 
 @kernel

@@ -53,7 +53,7 @@ def learn(
             return s, s * symmetric(R), weight, count, converged
         G = solve(M + N, N).T
         r = G @ e  # z − m̄(Hx − o) after the update (39)
-        B = outer(r, r) + G @ M
+        B = outer(r, r) + symmetric(G @ M)
 
 
 @kernel

@@ -20,7 +20,6 @@ CAUSES = {
     Status.INVALID: "a number in it is not finite, or too large",
     Status.TOO_LATE: "older than history_length allows",
     Status.WILD_STAMP: "its stamp is far from its neighbours'",
-    Status.NO_TRACK: "it cannot start a track: that takes a position, or initial_state",
 }
 
 

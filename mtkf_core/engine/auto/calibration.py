@@ -1,0 +1,222 @@
+"""A sensor's systematic error: z = g W y, with a gain g and a small rotation W.
+
+log(g/m̄) is a sum of constants times features of the measured direction and distance, plus a
+drift. Each angle of W is a constant plus a drift.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from mtkf_core.algebra import (
+    TINY,
+    Matrix,
+    Vector,
+    add_block,
+    clip,
+    eye,
+    inner,
+    kernel,
+    matrix_at,
+    outer,
+    store,
+    zero_vector,
+    zeros,
+)
+from mtkf_core.engine import inputs
+from mtkf_core.engine import setup as keys
+from mtkf_core.engine.auto import branch as branches
+from mtkf_core.engine.auto import layout
+from mtkf_core.engine.auto.branch import Branch
+from mtkf_core.engine.inputs import Sample
+from mtkf_core.engine.setup import Setup
+
+HALF_WINDOW = 0.4  # the 1 − cos at which the direction terms have faded to half: 53°
+FIRST_SAMPLES = 10.0  # how many show where a sensor looks, and how far
+NEW_VIEWPOINT = 0.1  # radians turned, or the share of the distance moved
+
+
+class Sight(NamedTuple):
+    """What a branch expects of a sample, along the sensor's axes."""
+
+    gain: float
+    y: Vector
+    e: Vector
+    C: Matrix  # the derivative of z by x
+    B: Matrix  # and by the calibration constants, through x as well
+    across: Matrix  # how a unit of range offset stretches a step
+
+
+@kernel
+def mean_gain(setup: Setup, sample: Sample) -> float:
+    given = keys.sensor_settings(setup, sample.sensor)[keys.MEAN_GAIN]
+    return sample.mean_gain if sample.mean_gain != 0.0 else given
+
+
+@kernel
+def survey(setup: Setup, own: Vector, sample: Sample) -> None:
+    """A sensor's first samples show how far it looks, and along which axis."""
+    if own[layout.SURVEYED] >= FIRST_SAMPLES or sample.velocity:
+        return
+    length = math.sqrt(sample.direction @ sample.direction)
+    if not length > 0.0:
+        return
+    distance, reach = length / abs(mean_gain(setup, sample)), own[layout.REACH]
+    own[layout.SURVEYED] += 1.0
+    if not 0.1 * reach < distance < 10.0 * reach:
+        reach = distance  # one of the two is wrong, and the next sample shows which
+    own[layout.REACH] = reach + (distance - reach) / own[layout.SURVEYED]
+    heading = own[layout.HEADING : layout.HEADING + 3]
+    store(heading, 0, heading + sample.direction / length)
+    if keys.sensor_settings(setup, sample.sensor)[keys.AXIS] == 0.0:
+        best = 0
+        for i in range(1, 3):
+            best = i if abs(heading[i]) > abs(heading[best]) else best
+        own[layout.AXIS] = math.copysign(best + 1.0, heading[best])
+
+
+@kernel
+def features(setup: Setup, own: Vector, sample: Sample) -> Vector:
+    """φ: the derivative of log g by the sensor's constants."""
+    phi, u = zero_vector(layout.terms(setup)), sample.direction
+    if own[layout.ON_MAP] > 0.0:
+        return phi
+    phi[layout.MEAN] = 1.0
+    length, axis = math.sqrt(u @ u), int(abs(own[layout.AXIS]))
+    if layout.angles(setup) > 0 and not sample.velocity and length > 0.0 and axis > 0:
+        off = 1.0 - math.copysign(1.0, own[layout.AXIS]) * u[axis - 1] / length
+        b, c = u[axis % 3] / length, u[(axis + 1) % 3] / length
+        window = 1.0 / (1.0 + (off / HALF_WINDOW) ** 6)
+        for i, value in enumerate((off, b, c, b * b - c * c, b * c)):
+            phi[layout.DIRECTION + i] = window * value
+    return phi
+
+
+@kernel
+def see(setup: Setup, state: Vector, sample: Sample, phi: Vector, branch: Branch) -> Sight:
+    m, n, d, k = setup.m, setup.n, len(branch.x), len(phi)
+    first, drift = sample.sensor * k, layout.drift_start(setup, sample.sensor)
+    c = layout.constants(setup, state)[0][first : first + k]
+    drifts = d > n and phi[layout.MEAN] > 0.0
+    log_gain = phi @ c + (branch.x[drift] if drifts else 0.0)
+    gain = mean_gain(setup, sample) * math.exp(clip(log_gain, -3.0, 3.0))
+    y, H = inputs.expected(sample, branch.x[0:n])
+
+    turns = _turns(setup, sample, phi)
+    W = gain * eye(m)
+    for a in range(turns):
+        i, j = _plane(m, a)
+        W[j, i] = gain * (c[layout.ANGLES + a] + (branch.x[drift + 1 + a] if drifts else 0.0))
+        W[i, j] = -W[j, i]
+    expected = W @ y
+    G = _effects(gain * y, phi, turns)
+    stretch, u, offset = 0.0, y, c[layout.OFFSET]
+    if phi[layout.MEAN] > 0.0 and not sample.velocity and setup.model.order > 0:
+        # The measured direction would bring the sample's own noise into G, and bias the offset.
+        u = y if 100.0 * (sample.z / gain - y) @ (sample.z / gain - y) < y @ y else sample.z / gain
+        reach = layout.own(setup, state, sample.sensor)[layout.REACH]
+        stretch = reach / math.sqrt(u @ u + 0.01 * reach * reach + TINY)
+        offset += keys.sensor_settings(setup, sample.sensor)[keys.RANGE_OFFSET] / (reach + TINY)
+        for i in range(m):
+            G[i, layout.OFFSET] = gain * stretch * u[i]
+            expected[i] += G[i, layout.OFFSET] * offset
+    across = stretch * (eye(m) - outer(u, u) / (u @ u + TINY))
+    W = W + (gain * clip(offset, -0.05, 0.05)) * across
+
+    C = W @ H
+    if d > n:
+        target_C, C = C, zeros(m, d)
+        add_block(C, 0, 0, target_C)
+        for i in range(m):
+            C[i, drift] = G[i, layout.MEAN]
+            for a in range(turns):
+                C[i, drift + 1 + a] = G[i, layout.ANGLES + a]
+    B = C @ branch.J
+    add_block(B, 0, first, G)
+    return Sight(gain, y, sample.z - expected, C, B, across)
+
+
+@kernel
+def carry(setup: Setup, sample: Sample, phi: Vector, sight: Sight, step: Vector, J: Matrix) -> None:
+    """The calibration scales and turns a step just taken too, so J must move with x.
+
+    Without this, the filter's own corrections would seem to reveal the calibration.
+    """
+    m, first, turns = setup.m, sample.sensor * len(phi), _turns(setup, sample, phi)
+    if setup.model.order == 0:
+        add_block(J, 0, first, outer(-1.0 * step[0 : setup.n], phi))
+    for i in range(setup.model.order):
+        back = -1.0 * step[i * m : (i + 1) * m]
+        back = sample.axes.T @ back if sample.posed else back
+        G, stretched = _effects(back, phi, turns), sight.across @ back
+        for j in range(m):
+            G[j, layout.OFFSET] = stretched[j]
+        add_block(J, i * m, first, sample.axes @ G if sample.posed else G)
+
+
+@kernel
+def _turns(setup: Setup, sample: Sample, phi: Vector) -> int:
+    return layout.angles(setup) if phi[layout.MEAN] > 0.0 and not sample.velocity else 0
+
+
+@kernel
+def _effects(v: Vector, phi: Vector, turns: int) -> Matrix:
+    """The derivative of g W v, at g W = I, by a sensor's constants."""
+    G = outer(v, phi)
+    for a in range(turns):
+        i, j = _plane(len(v), a)
+        G[i, layout.ANGLES + a], G[j, layout.ANGLES + a] = -v[j], v[i]
+    return G
+
+
+@kernel
+def _plane(m: int, angle: int) -> tuple[int, int]:
+    """An angle turns the first of these axes towards the second."""
+    return ((angle + 1) % 3, (angle + 2) % 3) if m == 3 else (0, 1)
+
+
+@kernel
+def observable(setup: Setup, state: Vector, B: Matrix) -> Matrix:
+    """B for the constants that may be learned. From one viewpoint, only mean gains compare."""
+    if layout.shared(setup, state)[layout.COUPLING] == layout.EVERYTHING:
+        return B
+    k = layout.terms(setup)
+    kept = zeros(setup.m, setup.sensor_count * k)
+    for i in range(setup.m):
+        for sensor in range(setup.sensor_count):
+            kept[i, sensor * k + layout.MEAN] = B[i, sensor * k + layout.MEAN]
+    return kept
+
+
+@kernel
+def couple(setup: Setup, state: Vector, sample: Sample) -> None:
+    """Start to learn the calibration once a second sensor or a new viewpoint can show it.
+
+    A linearised filter would otherwise learn it from its own errors, and grow sure of it.
+    """
+    shared, m = layout.shared(setup, state), setup.m
+    before = level = shared[layout.COUPLING]
+    if level == layout.EVERYTHING or not setup.calibrates:
+        return
+    origin = shared[layout.VIEWPOINT : layout.VIEWPOINT + m]
+    axes = matrix_at(shared, layout.VIEWPOINT + m, m, m)
+    if shared[layout.FIRST_SENSOR] < 0.0:
+        shared[layout.FIRST_SENSOR] = sample.sensor
+    if shared[layout.FIRST_SENSOR] != sample.sensor:
+        level = layout.MEAN_GAINS
+    if not sample.velocity:
+        if inner(axes, axes) == 0.0:
+            store(shared, layout.VIEWPOINT, sample.origin)
+            store(shared, layout.VIEWPOINT + m, sample.axes)
+        moved, turned = sample.origin - origin, sample.axes - axes
+        reach = layout.own(setup, state, sample.sensor)[layout.REACH] + TINY
+        if moved @ moved / (reach * reach) + 0.5 * inner(turned, turned) > NEW_VIEWPOINT**2:
+            level = layout.EVERYTHING
+    if before == layout.UNCOUPLED and level > before:
+        old = branches.load(setup, state, layout.TRACK)
+        shared[layout.COUPLING], shared[layout.RIVAL_LIFE] = level, 0.0
+        wider = branches.around(setup, state, old.x, old.P)
+        add_block(wider.J, 0, 0, old.J)
+        branches.save(setup, state, layout.TRACK, wider)
+    shared[layout.COUPLING] = level

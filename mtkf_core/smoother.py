@@ -1,0 +1,96 @@
+"""Smoothing: each estimate from the measurements before it and after it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mtkf_core import compiled as numba_path
+from mtkf_core.engine import setup, smoothing
+from mtkf_core.estimate import Track
+from mtkf_core.measurement import Measurement, Status
+from mtkf_core.settings import Settings
+from mtkf_core.tracker import Tracker
+
+_WORTH_COMPILING = 50_000  # measurements
+
+
+def smooth(
+    settings: Settings | Mapping[str, Any] | None,
+    measurements: Sequence[Measurement],
+    compiled: bool | None = None,
+) -> Track:
+    """As `Tracker(settings).process(measurements)`, with smoothed states and covariances.
+
+    Each fix weighs as much as the filter learned that it should. `auto` runs twice, the second
+    time from its final calibration. Nothing passes from one track to another.
+    """
+    tracker = Tracker(settings, compiled)
+    track = tracker.process(measurements)
+    auto = tracker.settings.filter == "auto"
+    if auto and track.used.any():
+        tracker = Tracker(_calibrated(tracker), compiled)
+        track = tracker.process(measurements)
+
+    order = np.flatnonzero(np.isfinite(track.state[:, 0]))
+    order = order[np.lexsort((track.t[order], track.track_id[order]))]
+    part, n = track[order], track.state.shape[1]
+    rows = _rows(part, tracker.settings)
+    out = np.hstack([part.state, part.covariance.reshape(len(part), n * n)])
+    parameters = setup.pack(tracker.settings, tracker.model)
+    long = len(rows) > _WORTH_COMPILING or numba_path.is_cached(numba_path.SMOOTHER)
+    fast = long and numba_path.available() and compiled is not False
+    run = numba_path.load(numba_path.SMOOTHER, 10_000 * n * n) if fast else _interpret
+
+    run(parameters, parameters, rows, out, False)
+    covariance = out[:, n:].reshape(len(part), n, n)
+    # What auto's covariance holds beyond white noise is calibration error, which stays.
+    systematic = _positive_part(part.covariance - covariance) if auto else 0.0
+    run(parameters, parameters, rows, out, True)
+    sound = np.isfinite(out).all(axis=1)
+    track.state[order[sound]] = out[sound, :n]
+    track.covariance[order[sound]] = (covariance + systematic)[sound]
+    return track
+
+
+def _calibrated(tracker: Tracker) -> Settings:
+    """The settings for a second run. The noise at the end says little about that at the start."""
+    noise = ("gain_variance", "bearing_variance", "additive_covariance")
+    learned = tracker.learned_settings()
+    return tracker.settings.updated({k: v for k, v in learned.items() if not k.endswith(noise)})
+
+
+def _rows(track: Track, settings: Settings) -> np.ndarray:
+    """The input rows of `engine.smoothing` for estimates that are sorted by track and time."""
+    step, m = np.diff(track.t, prepend=np.nan), track.fix.shape[1]
+    begins = ~(step <= settings.track_timeout) | (np.diff(track.track_id, prepend=-1) != 0)
+    begins |= track.status == Status.STARTED.value
+    rows = np.zeros((len(track), smoothing.FIX + m * (m + 1)))
+    rows[:, smoothing.STEP] = np.where(begins, -1.0, step)
+    # A track's first estimate holds its first fix already, but auto's widens it.
+    rows[:, smoothing.FUSE] = track.used & (~begins | (settings.filter == "auto"))
+    rows[:, smoothing.VELOCITY] = track.measures_velocity
+    rows[:, smoothing.PROCESS_NOISE] = track.process_noise
+    noise = track.noise_covariance.reshape(len(track), m * m) / track.gain[:, None] ** 2
+    rows[:, smoothing.FIX :] = np.hstack([track.fix, noise])
+    return rows
+
+
+def _interpret(
+    parameters: np.ndarray, _: np.ndarray, rows: np.ndarray, out: np.ndarray, back: bool
+) -> None:
+    given = setup.unpack(parameters)
+    with np.errstate(all="ignore"):
+        for i in range(len(rows) - 2, -1, -1) if back else range(len(rows)):
+            if back:
+                smoothing.backward(given, rows[i + 1], out[i + 1], out[i])
+            else:
+                smoothing.forward(given, rows[i], out[i - 1], out[i])
+
+
+def _positive_part(matrices: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(np.nan_to_num(matrices, posinf=0.0, neginf=0.0))
+    part = (vectors * np.maximum(values, 0.0)[:, None, :]) @ vectors.transpose(0, 2, 1)
+    return 0.5 * (part + part.transpose(0, 2, 1))
