@@ -22,6 +22,16 @@ float64 gain_uncertainty
 # The learned coefficients of the gain's dependence on direction.
 float64[] gain_direction
 
+# The learned length that the sensor adds to every distance.
+float64 range_offset
+
+# The learned small angles, in radians about the sensor's x, y and z, by which it turns
+# its fixes. In two dimensions only the last is used, about the vertical.
+float64[] mount_error
+
+# The variance of the bearing from one sample to the next, in square radians.
+float64 bearing_variance
+
 # The variance of the gain from one sample to the next (the paper's sigma).
 float64 gain_variance
 
