@@ -29,7 +29,7 @@ FAULTS = {
     "wild stamp": 0.0005,
     "gap": 0.0002,
 }
-_SECONDS_OFF = {"repeated stamp": -0.01, "late": -0.205, "too late": -5.0, "wild stamp": 1e8}
+_STEPS_OFF = {"repeated stamp": -1, "late": -20, "too late": -500, "wild stamp": 10**10}
 _FACTORS = {"nan": np.nan, "huge": 1e300, "outlier": (1.0, -20.0, 4.0), "fade": 0.01}
 
 
@@ -66,6 +66,7 @@ def write_faulty_bag(path: Path, count: int) -> Path:
     """FadingMeasurements with the FAULTS, in turn from /fixed and from /moving, which needs tf."""
     messages, now = Messages(message_class), START
     (_, still), (origins, seen) = _seen(count, False), _seen(count, True)
+    sensors = ("/fixed", "map", still), ("/moving", "camera", seen)
     with BagWriter(path) as bag:
         for name, kind in (("/fixed", FADING), ("/moving", FADING), ("/tf", TRANSFORMS)):
             bag.add_topic(name, kind)
@@ -74,13 +75,12 @@ def write_faulty_bag(path: Path, count: int) -> Path:
             if k % TF_EVERY == 0 or k == count - 1 or fault == "gap":
                 transform = messages.transform(now, "map", "camera", origins[k])
                 bag.write("/tf", now, messages.transforms([transform]))
-            topic, frame, z = (
-                ("/moving", "camera", seen[k]) if k % 2 else ("/fixed", "map", still[k])
-            )
+            shift = _STEPS_OFF.get(fault, 0)
+            topic, frame, fixes = sensors[k % 2]
+            z = fixes[min(max(k + shift, 0), k)]
             z = z[:1] if fault == "wrong length" else z * _FACTORS.get(fault, 1.0)
             frame = f"object{k}" if fault == "unknown frame" else frame
-            stamp = now + round(_SECONDS_OFF.get(fault, 0.0) * NANOSECONDS)
-            bag.write(topic, now, messages.measurement(stamp, frame, z))
+            bag.write(topic, now, messages.measurement(now + shift * STEP, frame, z))
     return path
 
 

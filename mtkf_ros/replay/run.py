@@ -87,7 +87,8 @@ def batches(
         for rows, track in _filtered(recording, show):
             yield _batch(recording, rows, track, truth)
     elif chunks := list(_chunks(recording, show)):
-        track = mtkf_core.smooth(recording.settings, [item for rows in chunks for _, item in rows])
+        measurements = [item for rows in chunks for _, item in rows]
+        track = mtkf_core.smooth(recording.settings, measurements, _compiled(recording))
         for k, rows in enumerate(chunks):
             yield _batch(recording, rows, track[k * BATCH : (k + 1) * BATCH], truth)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -12,15 +12,6 @@ from mtkf_core import Estimate, Settings, Status
 from mtkf_ros.conversion import NANOSECONDS
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.truth import Score
-
-# For what the tracker refuses. What was refused before it comes with a cause of its own.
-CAUSES = {
-    Status.OUTLIER: "too far from the estimate",
-    Status.DEEP_FADE: "its gain was near 0",
-    Status.INVALID: "a number in it is not finite, or too large",
-    Status.TOO_LATE: "older than history_length allows",
-    Status.WILD_STAMP: "its stamp is far from its neighbours'",
-}
 
 
 class Summary:
@@ -84,8 +75,16 @@ class Summary:
 
     def text(self) -> str:
         """The summary as the command prints it."""
-        parts = [self._headline(), self._counts(), self._drops(), self._learned(), self._errors()]
-        parts.append([f"Note: {note}" for note in self.notes])
+        title = "fixed noise" if self.settings.filter == "kalman" else "learned noise"
+        parts = [
+            self._headline(),
+            self._counts(),
+            self._drops(),
+            self._learned(title, _noise),
+            self._learned("calibration", _calibration),
+            self._errors(),
+            [f"Note: {note}" for note in self.notes],
+        ]
         return "\n\n".join("\n".join(map(_printable, lines)) for lines in parts if lines)
 
     def _add_errors(self, batch: Batch) -> None:
@@ -138,13 +137,13 @@ class Summary:
             lines.append(f"  {sensor}: {count:,} {status}{first}{when}: {cause}")
         return lines and ["Not used:", *lines]
 
-    def _learned(self) -> list[str]:
-        header = ["mean gain", "gain variance", "additive sd", "total noise sd", "direction terms"]
-        rows = {name: _noise_cells(noise) for name, noise in self.noise.items() if noise}
-        kept = [k for k in range(len(header)) if any(cells[k] for cells in rows.values())]
-        title = "fixed noise" if self.settings.filter == "kalman" else "learned noise"
-        body = [[name, *(cells[k] for k in kept)] for name, cells in rows.items()]
-        return _table([title, *(header[k] for k in kept)], body) if rows else []
+    def _learned(self, title: str, describe: Callable[[Estimate], dict[str, str]]) -> list[str]:
+        """A row for each sensor, without the columns that this filter leaves empty."""
+        rows = {name: describe(noise) for name, noise in self.noise.items() if noise}
+        headings = next(iter(rows.values()), {})
+        kept = [key for key in headings if any(cells[key] for cells in rows.values())]
+        body = [[name, *(cells[key] for key in kept)] for name, cells in rows.items()]
+        return _table([title, *kept], body) if kept else []
 
     def _errors(self) -> list[str]:
         score = self.score
@@ -168,21 +167,35 @@ def _cause(status: Status, batch: Batch, row: int) -> str:
         if length == needed or (needed < length <= 3 and measurement.pose is not None):
             return f"its covariance is no scalar, diagonal or matrix for {_many(length, 'value')}"
         return f"it has {_many(length, 'value')}, and the tracker takes {needed}"
-    return measurement.reason or CAUSES.get(status, str(status))
+    return measurement.reason or status.reason
 
 
-def _noise_cells(noise: Estimate) -> list[str]:
+def _noise(noise: Estimate) -> dict[str, str]:
     gain = _number(noise.mean_gain)
     if noise.gain_uncertainty > 0.0:
         gain += f" +- {abs(noise.mean_gain) * noise.gain_uncertainty:.2g}"
-    direction = np.nan_to_num(noise.gain_direction)
-    return [
-        gain,
-        _number(noise.gain_variance),
-        _deviations(noise.additive_covariance),
-        _deviations(noise.noise_covariance),
-        " ".join(f"{term:+.2f}" for term in direction) if direction.any() else "",
-    ]
+    bearing = math.degrees(math.sqrt(noise.bearing_variance))
+    return {
+        "mean gain": gain,
+        "gain variance": _number(noise.gain_variance),
+        "bearing sd": f"{bearing:.2g} deg" if bearing > 0.0 else "",
+        "additive sd": _deviations(noise.additive_covariance),
+        "total noise sd": _deviations(noise.noise_covariance),
+    }
+
+
+def _calibration(noise: Estimate) -> dict[str, str]:
+    mount = _signed(np.degrees(noise.mount_error[-1 if noise.dimensions == 2 else 0 :]))
+    return {
+        "range offset": f"{noise.range_offset:+.3g}" if abs(noise.range_offset) > 0.0 else "",
+        "mount error": mount and f"{mount} deg",
+        "direction terms": _signed(noise.gain_direction),
+    }
+
+
+def _signed(values: np.ndarray) -> str:
+    rounded = np.nan_to_num(values).round(2) + 0.0  # which is never -0
+    return " ".join(f"{value:+.2f}" for value in rounded) if rounded.any() else ""
 
 
 def _deviations(covariance: np.ndarray) -> str:

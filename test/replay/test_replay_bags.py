@@ -110,6 +110,15 @@ def test_mtg_is_no_worse_than_the_raw_fixes_of_mrclam(replay, shared_data):
     assert result.figures("filtered")[0] <= result.figures("raw")[0] < 0.15
 
 
+def test_auto_halves_the_error_of_mrclam_and_smoothing_lowers_it_further(replay, shared_data):
+    bag, options = shared_data / "bags" / "mrclam7_robot1", [*DETECTIONS, "--truth=/truth"]
+    filtered = replay(bag, *options, dimensions=2, world_frame="world")
+    smoothed = replay(bag, *options, "--smooth", dimensions=2, world_frame="world")
+    assert smoothed["t"] == filtered["t"] and "at 1,001 measurements" in smoothed.out
+    error = filtered.figures("filtered")[0]
+    assert smoothed.figures("smoothed")[0] < error < filtered.figures("raw")[0] / 2
+
+
 @pytest.mark.parametrize(
     ("topic", "count", "first"),
     [("/uwb/tof/n_1/n_5/distance", 634, 2.551553964614868), ("/platform_01", 505, 2.69)],

@@ -87,6 +87,35 @@ def test_the_summary_shows_what_was_learned(replay, table):
     assert float(lines[1][2]) == pytest.approx(float(result["gain_variance"][-1]), rel=1e-3)
 
 
+def test_the_summary_and_the_bag_show_autos_calibration(mtkf, tmp_path):
+    mtkf("simulate", "--output=sim", "--scenario=cameras", "--steps=400")
+    out = mtkf("replay", "sim", "--config=cameras", "--output=out").out
+    drawn = simulate("cameras", 0, 400)
+    tracker = Tracker(drawn.settings)
+    tracker.run(np.round(drawn.times, 9), drawn.measurements, drawn.sensors, drawn.poses)
+    noise = tracker.noise("camera2")
+
+    lines = [line.split()[1:] for line in out.splitlines() if line.startswith("camera2")]
+    learned, calibration = ([float(w) for w in ws if w not in ("+-", "deg")] for ws in lines[1:])
+    expected = [
+        noise.mean_gain,
+        noise.mean_gain * noise.gain_uncertainty,
+        noise.gain_variance,
+        np.degrees(noise.bearing_variance**0.5),
+        *np.diag(noise.additive_covariance) ** 0.5,
+        *np.diag(noise.noise_covariance) ** 0.5,
+    ]
+    assert learned == pytest.approx(expected, rel=0.05)
+    expected = [noise.range_offset, np.degrees(noise.mount_error[2]), *noise.gain_direction]
+    assert calibration == pytest.approx(expected, abs=0.006)
+    assert f"process noise {tracker.latest.process_noise:.4g}" in out
+
+    sent = read_bag(tmp_path / "out")["/mtkf/noise"]
+    last = [item for item in sent if item.sensor == "camera2" and item.status == "fused"][-1]
+    for name in ("mean_gain", "gain_direction", "range_offset", "mount_error", "bearing_variance"):
+        np.testing.assert_allclose(getattr(last, name), getattr(noise, name), 1e-4, 1e-9)
+
+
 def test_a_name_cannot_steer_the_terminal(replay):
     assert "\x1b" not in replay(in_order([point(1, (1,), "\x1b[2Jmap")])).out
 

@@ -24,9 +24,9 @@ def bag(tmp_path_factory):
     return write_faulty_bag(tmp_path_factory.mktemp("soak") / "bag", COUNT)
 
 
-@pytest.mark.parametrize("name", ["auto", "mtg"])
-def test_each_message_of_a_faulty_bag_meets_its_fate(replay, bag, name):
-    result = replay(bag, "--topic=*", world_frame="map", filter=name)
+@pytest.mark.parametrize(("name", "options"), [("auto", []), ("mtg", ["--smooth"])])
+def test_each_message_of_a_faulty_bag_meets_its_fate(replay, bag, name, options):
+    result = replay(bag, "--topic=*", *options, world_frame="map", filter=name)
     assert len(result.rows) == COUNT and result.out.startswith(f"{COUNT:,} measurements")
     # The two sensors take turns, and each one's rows keep their order.
     fixed, moving = ([r for r in result.rows if r["sensor"] == s] for s in ("/fixed", "/moving"))
