@@ -153,14 +153,16 @@ def _over_time(axes: Axes, scores: Sequence[Score], measure: str, label: str) ->
 
 
 def _sweep(axes: Axes, scores: Sequence[Score], setting: str, measure: str, label: str) -> None:
-    """The filters that have the setting, over the oracle's level."""
+    """The filters that have the setting, and as levels the oracle and `auto` if it has not."""
     swept = [score for score in scores if score.row.table == setting]
     for name in dict.fromkeys(score.row.name for score in swept):
         points = [(s.row.swept, s.averages[measure].value) for s in swept if s.row.name == name]
         axes.plot(*zip(*points, strict=True), marker="o", markersize=3, **_style(name, scores))
-    level = _compared(scores)[plan.ORACLE].averages[measure].value
-    ends = [swept[0].row.swept, swept[-1].row.swept]
-    axes.plot(ends, [level, level], **_style(plan.ORACLE, scores))
+    ends = [end(score.row.swept for score in swept) for end in (min, max)]
+    for name in (plan.AUTO, plan.ORACLE):
+        if all(score.row.name != name for score in swept):
+            level = _compared(scores)[name].averages[measure].value
+            axes.plot(ends, [level, level], **_style(name, scores))
     axes.set(xlabel="forgetting factor, ρ", ylabel=label)
     if setting == plan.ITERATIONS:
         axes.set(xlabel=_PASSES, xticks=[1, 2, 5, 10, 15, 20])

@@ -91,7 +91,7 @@ _SWINGING = {
 _SWEEPS: dict[str, Mapping[str, Iterable[float]]] = {
     ITERATIONS: {
         VBPF: (1, 2, 3, 5, 10, 20),  # all twenty would cost as much as the other filters together
-        **dict.fromkeys(("RSTKF 1", "VBAKF", PLAIN, "student_t", "mtg", AUTO), range(1, 21)),
+        **dict.fromkeys(("RSTKF 1", "VBAKF", PLAIN, "student_t", "mtg"), range(1, 21)),
     },
     FORGETTING: dict.fromkeys(
         (AUTO, "mtg", "student_t", PLAIN, "VBAKF"), (0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 1.0)

@@ -115,7 +115,7 @@ def test_theorem_2_gives_the_distance_from_the_update_with_the_true_noise(name):
 
 
 @pytest.mark.parametrize("name", FILTERS)
-@pytest.mark.parametrize("relaxation", [0.3, 0.7, 1.3, 1.7])
+@pytest.mark.parametrize("relaxation", [0.3, 0.7, 1.3, 1.9])
 def test_theorem_4_every_relaxation_reaches_the_same_fixed_point(name, relaxation):
     run, exact = simulation.paper(0, 40), {"tolerance": 1e-9, "max_iterations": 1000}
     plain = paper_track(run, filter=name, **exact)
