@@ -7,8 +7,6 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from mtkf_core import Status
 from mtkf_ros.report.history import History, SensorHistory
 from mtkf_ros.report.residuals import Growth
@@ -72,13 +70,10 @@ def _sensor(name: str, sensor: SensorHistory, summary: Summary) -> Iterator[Find
         return
     headline, detail = _growth(growth, "error" if true else "scatter", sensor.velocity)
     noise, given = summary.noise[name], summary.settings.sensors[name]
-    if noise is not None and summary.settings.filter == "auto":
-        columns = sensor.rows.columns()
-        gains = columns["gain"][columns["sampled"] & np.isfinite(columns["gain"])]
+    # A gain that the geometry does not show stays at its prior, and that is no finding.
+    if noise is not None and 0.0 < noise.gain_uncertainty < 0.5 * given.gain_uncertainty:
         doubt = abs(noise.mean_gain) * noise.gain_uncertainty
-        # A gain that the geometry does not show stays at its prior, and that is no finding.
-        if len(gains) and noise.gain_uncertainty < 0.5 * given.gain_uncertainty:
-            detail += f" Learned mean gain {noise.mean_gain:.4g} ± {doubt:.1g}."
+        detail += f" Mean gain {noise.mean_gain:#.4g} ± {doubt:.1g}."
     yield Finding(f"{name}: {headline}.", detail.strip())
 
 
@@ -97,7 +92,7 @@ def _growth(growth: Growth, noun: str, velocity: bool) -> tuple[str, str]:
         headline = f"{error} {first} at a {basis} of {near}, and {last} at {far}"
         return headline, f"That is neither constant nor in proportion to {basis}."
     headline = f"{error} {size}" + (f", or {share} of {basis}" if 1e-4 < growth.share < 0.5 else "")
-    return headline, f"The recording does not settle whether it grows with {basis}."
+    return headline, "Whether it grows is unclear."
 
 
 def _honesty(history: History, summary: Summary) -> Iterator[Finding]:
@@ -139,8 +134,8 @@ def _use(summary: Summary) -> Finding:
         return Finding(headline)
     sensor, status = max(summary.causes, key=lambda key: summary.counts[key[0]][key[1]])
     detail = (
-        f"The largest loss is {summary.counts[sensor][status]:,} {status} from {sensor}: "
-        f"{summary.causes[sensor, status]}."
+        f"Most often lost: {sensor}, {summary.counts[sensor][status]:,} as {status} "
+        f"({summary.causes[sensor, status]})."
     )
     return Finding(headline, detail, used < 0.9 * total)
 

@@ -125,6 +125,13 @@ def _sensor_cells(name: str, sensor: SensorHistory, summary: Summary) -> dict[st
         cells["mean gain"] = number(noise.mean_gain, 4) + doubt
         cells["gain noise"] = percent(math.sqrt(noise.gain_variance) / gain)
         cells["additive noise"] = number(np.sqrt(np.trace(noise.additive_covariance)) / gain, 2)
+        if noise.bearing_variance > 0.0:
+            cells["bearing noise"] = number(math.degrees(noise.bearing_variance**0.5), 2) + "°"
+        if noise.range_offset:
+            cells["range offset"] = number(noise.range_offset, 2)
+        if noise.mount_error.any():
+            turns = np.degrees(noise.mount_error[-1 if noise.dimensions == 2 else 0 :])
+            cells["mount error"] = " ".join(f"{turn:+.2f}°" for turn in turns)
     growth, true = sensor.growth()
     if growth is not None:
         share = f" ({percent(growth.share)})" if 1e-4 < growth.share < 0.5 else ""

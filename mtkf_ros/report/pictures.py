@@ -85,14 +85,14 @@ class Pictures:
                 limits([mean - reach, mean + reach, rows["gain"]], sampled), "gain"
             )
             plot.dots(t, rows["gain"], ORANGE, "for this sample")
-            plot.line(t, mean, BLUE, "mean", gaps)
-            plot.band(t, mean - reach, mean + reach, "95% band", gaps)
+            plot.line(t, mean, BLUE, "mean")
+            plot.band(t, mean - reach, mean + reach, "95% band")
             yield plot.finish("Gain")
         if _varies(rows["gain_noise"]):
             share = 100.0 * rows["gain_noise"]
             label = "% of speed" if sensor.velocity else "% of distance"
             plot = self._over_time((0.0, limits([share], sampled)[1]), label)
-            plot.line(t, share, BLUE, parts=gaps)
+            plot.line(t, share, BLUE)
             yield plot.finish("Learned standard deviation of the gain")
         if _varies(rows["noise"]):
             ends = limits([rows["noise"], rows["additive"]], sampled, True)

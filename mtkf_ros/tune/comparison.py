@@ -18,13 +18,13 @@ from mtkf_ros.tune.trial import Score, Trial
 FEWEST = 10  # samples to score
 SEARCH_STRETCH, SEARCH_STRETCHES = 500, 4
 SURE = 2.0  # standard errors by which a candidate must lead one that is preferred
-MARGIN = 0.01  # and the least lead per sample that matters
+# The least lead per sample that matters. A filter that learns less is fitted with hindsight,
+# which is worth a little here and nothing once the robot runs.
+FILTER_MARGIN, MODEL_MARGIN = 0.1, 0.01
 
-# What was learned of the values on the right holds only beside the learned value on the left.
-DEPENDENTS = {
-    "mean_gain": ("gain_uncertainty",),
-    "gain_direction": ("gain_direction_uncertainty", "axis"),
-}
+# These are learned together, so how sure they are holds only if all of them are written.
+CALIBRATION = ("mean_gain", "gain_direction", "axis", "range_offset", "mount_error")
+DOUBTS = ("gain_uncertainty", "gain_direction_uncertainty")
 
 
 @dataclass(frozen=True)
@@ -76,16 +76,16 @@ class Comparison:
 
     @property
     def best(self) -> Candidate:
-        return max(self.candidates, key=lambda candidate: candidate.score.mean)
+        return _best(self.candidates)
 
     @property
     def chosen(self) -> Candidate:
-        """The most preferred candidate that the best one does not clearly beat."""
-        best = self.best.score
-        leads = ((candidate, *best.lead(candidate.score)) for candidate in self.candidates)
-        return next(
-            candidate for candidate, lead, doubt in leads if lead <= max(SURE * doubt, MARGIN)
-        )
+        """The most preferred filter that is not clearly beaten, and then its model likewise."""
+        filters: dict[str, list[Candidate]] = {}
+        for candidate in self.candidates:
+            filters.setdefault(candidate.settings.filter, []).append(candidate)
+        winner = _preferred([_best(models) for models in filters.values()], FILTER_MARGIN)
+        return _preferred(filters[winner.settings.filter], MODEL_MARGIN)
 
     def calibrated(
         self, settings: Settings, searched: Mapping[str, Any], learned: Mapping[str, Any]
@@ -94,7 +94,8 @@ class Comparison:
         settled = {*self.given, *searched}
         for key in self.given:
             sensor, _, name = key.rpartition(".")
-            settled.update(f"{sensor}.{dependent}" for dependent in DEPENDENTS.get(name, ()))
+            if name in CALIBRATION + DOUBTS:
+                settled.update(f"{sensor}.{doubt}" for doubt in DOUBTS)
         free = {key: value for key, value in learned.items() if key not in settled}
         try:
             return settings.updated({key: rounded(value) for key, value in free.items()})
@@ -151,6 +152,17 @@ class Comparison:
         elif len(reference) - len(refused) > 2 * FEWEST:
             problem += ": the rest begin a track. Check the stamps, or raise track_timeout"
         raise FileError(problem)
+
+
+def _best(candidates: list[Candidate]) -> Candidate:
+    return max(candidates, key=lambda candidate: candidate.score.mean)
+
+
+def _preferred(candidates: list[Candidate], margin: float) -> Candidate:
+    """The first that the best one does not clearly beat."""
+    best = _best(candidates).score
+    leads = ((candidate, *best.lead(candidate.score)) for candidate in candidates)
+    return next(item for item, lead, doubt in leads if lead <= max(SURE * doubt, margin))
 
 
 def rounded(value: Any) -> Any:

@@ -59,12 +59,20 @@ def sensor_lines(final: Candidate, counts: dict[str, Counter[Status]]) -> dict[s
     for name, sensor in settings.sensors.items():
         used = sum(count for status, count in counts[name].items() if status.used)
         facts = [f"{used:,} of {many(sum(counts[name].values()), 'measurement')} used"]
-        if used and settings.filter == "auto" and sensor.gain_uncertainty > 0.0:
+        if f"sensors.{name}.mean_gain" in final.learned:
             doubt = abs(sensor.mean_gain) * sensor.gain_uncertainty
             facts.append(f"mean gain {sensor.mean_gain:.4g} +- {doubt:.1g}")
+        elif used and settings.filter == "auto" and sensor.gain_uncertainty > 0.0:
+            facts.append("mean gain not observable")
+        if f"sensors.{name}.range_offset" in final.learned:
+            facts.append(f"range offset {number(sensor.range_offset, 2)}")
         if used and sensor.gain_variance is not None:
             share = math.sqrt(sensor.gain_variance) / abs(sensor.mean_gain)
             facts.append(f"gain noise {percent(share)}")
+        if used and sensor.bearing_variance and settings.filter == "auto":
+            facts.append(
+                f"bearing noise {number(math.degrees(sensor.bearing_variance**0.5), 2)} deg"
+            )
         lines[name] = ", ".join(facts) + ("." if used else ", so nothing was learned.")
     return lines
 

@@ -56,6 +56,16 @@ def test_the_page_has_every_part_and_its_findings_are_true(report, tmp_path):
     assert not re.search(r"https?:|url\(|@import|<script|href", page.source)
 
 
+def test_what_auto_learned_of_moving_cameras_is_shown_also_when_smoothed(report, command):
+    command("simulate", "--scenario=cameras", "--steps=1000", "--output=bag")
+    page = report("bag", "--config=cameras", "--truth=/truth", "--smooth")
+    assert "smoothed" in page.texts("header")[0]
+    assert page.titles.count("Gain") == 3 and "Learned process noise" in page.titles
+    row = next(row for row in page.texts("tr") if row.startswith("camera1"))
+    assert figure("# ±", row) == pytest.approx(1.06, abs=0.03)
+    assert {"range offset", "mount error", "bearing noise"} <= set(page.texts("th"))
+
+
 def test_an_overconfident_filter_on_additive_noise_is_called_that(report, tmp_path):
     table = write_table(tmp_path / "fixes.csv", *receding(800, size=1, additive=0.1))
     page = report(table, filter="kalman")
@@ -103,7 +113,7 @@ def test_a_recording_with_nothing_usable_gets_a_page_that_says_why(report, tmp_p
     times, _, fixes = receding(30)
     page = report(write_bag(tmp_path / "bag", times, {"/fix": fixes}), world_frame="odom", status=2)
     assert "0 of 30 measurements were used" in page.findings
-    assert "30 no_transform from /fix" in page.findings and "odom" in page.findings
+    assert "/fix, 30 as no_transform" in page.findings and "odom" in page.findings
     assert page.titles == ["When measurements were not used"]
 
 

@@ -1,12 +1,16 @@
 """`mtkf tune`: a fair score, the right choice, and a file that loads."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from insight_support import receding, write_bag, write_table
 
+from examples.mrclam_to_bags import read_data_set
+from examples.mrclam_to_bags import write_bag as write_mrclam_bag
 from mtkf_core import Measurement, Settings, Tracker
+from mtkf_core.simulation import CAMERA_GAINS
 from mtkf_ros.files.settings_reader import read_settings
 from mtkf_ros.tune import command as tune_command
 from mtkf_ros.tune import comparison
@@ -193,3 +197,37 @@ def test_no_file_is_replaced_unasked(command, tmp_path):
     assert "exists" in command(*arguments, status=2).err
     assert "input" in command(*arguments, "--force", "--config=mine.yaml", status=2).err
     assert (tmp_path / "mine.yaml").read_text() == "filter: mtg\n"
+
+
+def test_the_default_filter_is_not_given_up_for_a_slight_lead(tune, tmp_path):
+    table = write_table(tmp_path / "fixes.csv", *wandering(2, q=0.1))
+    tuned, out = tune(table, **VELOCITY)
+    assert tuned["filter"] == "auto" and "does not predict clearly better" in out
+    assert "mean gain not observable" in out and "sensors.default.mean_gain" not in tuned
+
+
+def test_moving_cameras_are_calibrated_but_for_what_was_given(tune, command):
+    command("simulate", "--scenario=cameras", "--steps=1500", "--output=bag")
+    tuned, _ = tune("bag", "--config=cameras", sensors__camera3__mean_gain=1.01, **VELOCITY)
+    for name in ("camera1", "camera2"):
+        assert tuned[f"sensors.{name}.mean_gain"] == pytest.approx(CAMERA_GAINS[name][0], abs=0.02)
+        assert tuned[f"sensors.{name}.gain_uncertainty"] < 0.03
+    assert tuned["sensors.camera3.mean_gain"] == 1.01
+    assert "sensors.camera3.gain_uncertainty" not in tuned
+
+
+def test_settings_from_one_mrclam_target_beat_the_defaults_on_another(
+    tune, command, shared_data, tmp_path
+):
+    given = ["--topic=/robot*/detection", "--set=dimensions=2", "--set=world_frame=world"]
+    tune(shared_data / "bags" / "mrclam7_robot1", *given)
+    data = read_data_set(shared_data / "mrclam7")
+    first = slice(0, 130 * 20)  # of the poses, which come at 20 Hz
+    poses = {robot: rows[first] for robot, rows in data.poses.items()}
+    write_mrclam_bag(replace(data, times=data.times[first], poses=poses), 4, tmp_path / "robot4")
+
+    def mean_error(*options):
+        out = command("replay", "robot4", *given, "--duration=120", "--truth=/truth", *options).out
+        return float(out.partition("\nfiltered")[2].split()[0])
+
+    assert mean_error("--config=tuned.yaml") < 0.9 * mean_error()
