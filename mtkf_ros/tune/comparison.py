@@ -104,10 +104,10 @@ class Comparison:
 
     def compiles(self, filter_name: str) -> bool:
         """Compile a filter unless NumPy would be done sooner."""
-        tries = 7 if filter_name == "auto" else 60
+        many = 5000 if filter_name == "auto" else 1000  # auto is not searched, and so runs seldom
         if compiled.is_cached(filter_name):
             return True
-        if compiled.available() and tries * len(self.trial.measurements) > 50_000:
+        if compiled.available() and len(self.trial.measurements) >= many:
             compiled.load(filter_name)  # here, where its note on the wait is not silenced
             return True
         return False
