@@ -105,7 +105,9 @@ def _sensors(history: History, summary: Summary, pictures: Pictures) -> Iterator
     yield _table(header, [[row.get(key, "") for key in header] for row in rows])
     plotted = {name: sensor for name, sensor in history.sensors.items() if sensor.rows.count}
     if plotted:
-        yield _aside(f"Gain and noise are as they stood at the end. {RESIDUALS}")
+        yield _aside(
+            f"The table has the last values, and the noise of all axes together. {RESIDUALS}"
+        )
     for name, sensor in plotted.items():
         title = tag("summary", tag("h3", name))
         shown = "" if len(plotted) <= OPEN_SENSORS else None

@@ -66,9 +66,10 @@ class Pictures:
             plot.line(t, true, INK, "truth", tracks, 0.9)
             plot.line(t, value, BLUE, "estimate", tracks)
             yield plot.finish(_state_title(name, self._history))
-        if _varies(rows["process_noise"]):
-            plot = self._over_time(limits([rows["process_noise"]], sampled, True), "q", True)
-            plot.line(t, rows["process_noise"], BLUE, parts=tracks)
+        q = np.where(rows["process_noise"] > 0.0, rows["process_noise"], np.nan)  # 0: not yet known
+        if _varies(q):
+            plot = self._over_time(limits([q], sampled, True), "q", True)
+            plot.line(t, q, BLUE, parts=tracks)
             yield plot.finish("Learned process noise")
 
     def sensor(self, sensor: SensorHistory) -> Iterator[Picture]:
@@ -86,7 +87,7 @@ class Pictures:
             )
             plot.dots(t, rows["gain"], ORANGE, "for this sample")
             plot.line(t, mean, BLUE, "mean")
-            plot.band(t, mean - reach, mean + reach, "95% band")
+            plot.band(t, mean - reach, mean + reach, "95% band of the mean")
             yield plot.finish("Gain")
         if _varies(rows["gain_noise"]):
             share = 100.0 * rows["gain_noise"]

@@ -106,7 +106,7 @@ def _scaled(value: float, power: float) -> float:
 
 def _groups(settings: Settings, sensors: dict[str, Guess]) -> list[dict[str, float]]:
     """First guesses, grouped by the factor that they share."""
-    if settings.filter == "auto":
+    if settings.filter == "auto" and settings.motion.model != "custom":
         return []
     kinds = {"mtg": ["additive_covariance"], "kalman": ["additive_covariance", "gain_variance"]}
     return [{PROCESS_NOISE: _process_noise(settings, sensors)}] + [

@@ -142,10 +142,11 @@ def test_what_does_not_fit_is_left_out_and_the_file_replays(tune, command, tmp_p
     assert "180 measurements, 120 used" in command("replay", bag, "--config=tuned.yaml").out
 
 
-def test_a_custom_models_factor_is_tuned(tune, tmp_path):
+@pytest.mark.parametrize("name", ["auto", "kalman"])
+def test_a_custom_models_factor_is_tuned(tune, tmp_path, name):
     table = write_table(tmp_path / "fixes.csv", *wandering(1, q=0.1))
     model = {"motion__model": "custom", "motion__F": 1, "motion__Q": 1e-6, "motion__H": 1}
-    tuned, _ = tune(table, filter="kalman", gain_variance=0, additive_covariance=0.0025, **model)
+    tuned, _ = tune(table, filter=name, gain_variance=0, additive_covariance=0.0025, **model)
     assert 0.5e4 < tuned["motion.process_noise"] < 2e4
 
 
