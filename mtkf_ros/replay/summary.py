@@ -12,6 +12,7 @@ from mtkf_core import Estimate, Settings, Status
 from mtkf_ros.conversion import NANOSECONDS
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.truth import Score
+from mtkf_ros.report.wording import many, printable
 
 
 class Summary:
@@ -85,7 +86,7 @@ class Summary:
             self._errors(),
             [f"Note: {note}" for note in self.notes],
         ]
-        return "\n\n".join("\n".join(map(_printable, lines)) for lines in parts if lines)
+        return "\n\n".join("\n".join(map(printable, lines)) for lines in parts if lines)
 
     def _add_errors(self, batch: Batch) -> None:
         if not batch.known.any() or batch.truth is None:
@@ -108,8 +109,8 @@ class Summary:
     def _headline(self) -> list[str]:
         frame = f" in frame {self.world_frame}" if self.world_frame else ""
         lines = [
-            f"{_many(self.total, 'measurement')}, {self.used:,} used, "
-            f"{_many(self.tracks, 'track')}{frame}",
+            f"{many(self.total, 'measurement')}, {self.used:,} used, "
+            f"{many(self.tracks, 'track')}{frame}",
             f"filter {self.settings.filter}{', smoothed' if self.smoothed else ''}, "
             f"motion {self.settings.motion.model}",
         ]
@@ -154,8 +155,8 @@ class Summary:
         if score is self._fix_score:
             rows.insert(0, ["raw", _number(score.raw_mean), _number(score.raw_rmse), ""])
         return [
-            f"Against the truth, at {_many(score.count, 'measurement')} "
-            f"in {_many(self._scored_axes, 'dimension')}:",
+            f"Against the truth, at {many(score.count, 'measurement')} "
+            f"in {many(self._scored_axes, 'dimension')}:",
             *_table(["", "mean error", "RMSE", "95% coverage"], rows),
         ]
 
@@ -165,8 +166,8 @@ def _cause(status: Status, batch: Batch, row: int) -> str:
     if status is Status.WRONG_LENGTH and not measurement.reason:
         length, needed = len(measurement.z), batch.position.shape[1]
         if length == needed or (needed < length <= 3 and measurement.pose is not None):
-            return f"its covariance is no scalar, diagonal or matrix for {_many(length, 'value')}"
-        return f"it has {_many(length, 'value')}, and the tracker takes {needed}"
+            return f"its covariance is no scalar, diagonal or matrix for {many(length, 'value')}"
+        return f"it has {many(length, 'value')}, and the tracker takes {needed}"
     return measurement.reason or status.reason
 
 
@@ -209,18 +210,9 @@ def _number(value: float) -> str:
     return f"{value:.0f}" if 1e3 <= abs(value) < 1e7 else f"{value:.4g}"
 
 
-def _many(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _table(header: list[str], rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     return [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
         for row in (header, *rows)
     ]
-
-
-def _printable(line: str) -> str:
-    """A name from a recording must not be able to steer the terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
