@@ -14,9 +14,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from importlib.util import find_spec
 from itertools import count
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,8 @@ DOMAIN = 59
 LATENCY_RATE = 200.0  # Hz
 STAMP_STEP = 10_000_000  # nanoseconds from one measurement to the next, at any rate
 TIMEOUT = 60.0  # seconds
+PROMPT_DISCOVERY = Path(__file__).parents[1] / "test" / "node" / "prompt_discovery.xml"
+PROFILE_VARIABLES = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
 PROGRAMS = {
     "node": (["tracker_node"], "mtkf_ros/msg/StateEstimate", "estimate"),
     "relay": (
@@ -96,7 +100,11 @@ class Subject:
     def stop(self) -> None:
         if self._child is not None:
             self._child.terminate()
-            self._child.wait()
+            try:
+                self._child.wait(5.0)
+            except subprocess.TimeoutExpired:  # rclpy.spin can sleep through a signal
+                self._child.kill()
+                self._child.wait()
         self._executor.shutdown()
         self._node.destroy_node()
 
@@ -137,13 +145,21 @@ def subject(name: str) -> Iterator[Subject]:
 
 
 def start_times(rounds: int) -> dict[str, float]:
-    """The best of each one's starts, since DDS now and then takes three seconds to connect."""
+    """Each one's median. This needs a process of its own, as it changes DDS's settings."""
+    import rclpy
+
+    os.environ.update(dict.fromkeys(PROFILE_VARIABLES, str(PROMPT_DISCOVERY)))
+    rclpy.init(args=["--ros-args", "--log-level", "error"])
+    rclpy.create_node("first").destroy_node()
+    for variable in PROFILE_VARIABLES:
+        del os.environ[variable]
     times: dict[str, list[float]] = {name: [] for name in PROGRAMS}
     for _ in range(rounds):
         for name in PROGRAMS:
             with subject(name) as program:
                 times[name].append(program.start())
-    return {name: min(values) for name, values in times.items()}
+    rclpy.shutdown()
+    return {name: float(np.median(values)) for name, values in times.items()}
 
 
 def latencies(programs: dict[str, Subject], rounds: int) -> dict[str, np.ndarray]:
@@ -179,9 +195,10 @@ def measure(quick: bool = False) -> list[Row]:
 
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(DOMAIN))
     subprocess.run([sys.executable, "-m", "mtkf_core.compiled", "auto"], check=True)
+    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
+        start = pool.submit(start_times, 3 if quick else 9).result()
     rclpy.init(args=[])
     try:
-        start = start_times(2 if quick else 7)
         with subject("node") as node, subject("relay") as relay:
             programs = {"node": node, "relay": relay}
             for program in programs.values():

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 DOMAINS = range(60, 95)
+PROFILE = Path(__file__).with_name("prompt_discovery.xml")
 
 if find_spec("rclpy") is None:
 
@@ -50,6 +51,10 @@ def ros_context(domain, tmp_path_factory):
             patch.setenv("ROS_LOCALHOST_ONLY", "1")
         context, signals = rclpy.Context(), SignalHandlerOptions.NO
         rclpy.init(args=[], context=context, domain_id=domain, signal_handler_options=signals)
+        with pytest.MonkeyPatch.context() as once:  # the nodes under test keep DDS's defaults
+            for name in "FASTDDS", "FASTRTPS":
+                once.setenv(f"{name}_DEFAULT_PROFILES_FILE", str(PROFILE))
+            rclpy.create_node("first", context=context).destroy_node()
         yield context
         context.shutdown()
 
