@@ -29,6 +29,7 @@ from benchmarks import Row
 DOMAIN = 59
 LATENCY_RATE = 200.0  # Hz
 STAMP_STEP = 10_000_000  # nanoseconds from one measurement to the next, at any rate
+MAX_UNREAD = 4900  # Fast DDS holds no more than 5,000 replies
 TIMEOUT = 60.0  # seconds
 PROMPT_DISCOVERY = Path(__file__).parents[1] / "test" / "node" / "prompt_discovery.xml"
 PROFILE_VARIABLES = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
@@ -61,7 +62,7 @@ class Subject:
         self._publisher = node.create_publisher(message_class(FADING), "mtkf/measurement", 100)
         self._arrivals: list[int] = []
         node.create_subscription(
-            message_class(reply_type), f"mtkf/{reply_topic}", self._note, 200_000, raw=True
+            message_class(reply_type), f"mtkf/{reply_topic}", self._note, MAX_UNREAD, raw=True
         )
         self._messages, self._steps = Messages(message_class), count(1)
         self._random = np.random.default_rng(0)
@@ -83,14 +84,14 @@ class Subject:
         """Each measurement's latency in seconds, or None if one was lost or could not be sent."""
         self._collect(0)
         self._arrivals.clear()
-        sent, measurements = [], self._measurements(round(rate * duration))
+        sent, measurements = [], self._measurements(min(round(rate * duration), MAX_UNREAD))
         began = time.perf_counter()
         for index, measurement in enumerate(measurements):
             if (wait := began + index / rate - time.perf_counter()) > 0.0:
                 time.sleep(wait)
             sent.append(time.time_ns())
             self._publisher.publish(measurement)
-        on_time = time.perf_counter() - began < 1.05 * duration
+        on_time = time.perf_counter() - began < 1.05 * len(sent) / rate
         time.sleep(0.1)
         self._collect(len(sent))
         if len(self._arrivals) != len(sent) or not on_time:

@@ -14,6 +14,7 @@ from rclpy.node import Node
 from mtkf_core import Estimate, Status, Tracker
 from mtkf_ros.nodes import endpoints
 from mtkf_ros.nodes.activity import Activity
+from mtkf_ros.nodes.endpoints import QUIET_TIME, send
 from mtkf_ros.nodes.inputs import Input
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -21,7 +22,6 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 # The filter's own verdicts. A few of these are normal, unlike the faults that never reach it.
 REJECTED = (Status.OUTLIER, Status.DEEP_FADE)
 REJECTED_IN_A_ROW = 3  # from here on they are a warning
-QUIET_TIME = 10.0  # seconds between log lines about one fault, and until its warning ends
 
 logger = logging.getLogger("mtkf")
 
@@ -139,7 +139,7 @@ class Diagnostics:
             statuses.append(self._status(f"sensor {name}", health.verdict(now), values))
         message = DiagnosticArray(status=statuses)
         message.header.stamp = self._node.get_clock().now().to_msg()
-        self._publisher.publish(message)
+        send(self._publisher, message)
 
     def _status(self, part: str, verdict: tuple[bytes, str], values: dict[str, Any]) -> Any:
         return DiagnosticStatus(

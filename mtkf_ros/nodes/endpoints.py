@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 import importlib
+import logging
+import math
+import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
+from rclpy.impl.implementation_singleton import rclpy_implementation as rcl
 from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
@@ -18,6 +23,12 @@ except ImportError:  # Humble
     from rclpy import qos_event as events  # type: ignore[no-redef]
 
 DEPTH = 100
+QUIET_TIME = 10.0  # seconds between log lines about one fault
+
+_unsent: Counter[str] = Counter()
+_said: dict[str, float] = {}
+
+logger = logging.getLogger("mtkf")
 
 
 def message_class(type_name: str) -> Any:
@@ -26,8 +37,8 @@ def message_class(type_name: str) -> Any:
     return getattr(importlib.import_module(module), name)
 
 
-# Both functions do without rclpy's default event handlers, because its executor looks at every
-# one of those each time that it wakes. The diagnostics report a QoS mismatch instead.
+# Publishers and subscriptions do without rclpy's default event handlers, because its executor
+# looks at every one of those each time that it wakes. The diagnostics report a QoS mismatch.
 
 
 def publisher(node: Node, type_name: str, topic: str, depth: int = DEPTH) -> Any:
@@ -40,6 +51,21 @@ def publisher(node: Node, type_name: str, topic: str, depth: int = DEPTH) -> Any
             event_callbacks=events.PublisherEventCallbacks(use_default_callbacks=False),
             qos_overriding_options=QoSOverridingOptions.with_default_policies(),
         )
+
+
+def send(publisher: Any, message: Any) -> None:
+    """Publish, or log why not. DDS can time out when a reliable subscriber falls far behind."""
+    try:
+        publisher.publish(message)
+    except rcl.RCLError as error:
+        topic, now = publisher.topic_name, time.monotonic()
+        _unsent[topic] += 1
+        if now - _said.get(topic, -math.inf) > QUIET_TIME:
+            _said[topic] = now
+            logger.warning(
+                f"{topic}: a message could not be sent ({_unsent[topic]} so far), as when a "
+                f"reliable subscriber is far behind: {error}"
+            )
 
 
 def subscription(

@@ -8,6 +8,7 @@ from mtkf_core import Estimate, Tracker
 from mtkf_ros.conversion import TRANSFORMS
 from mtkf_ros.messages import ESTIMATE, LOST, NOISE, ODOMETRY, Messages
 from mtkf_ros.nodes import endpoints
+from mtkf_ros.nodes.endpoints import send
 from mtkf_ros.pipeline import Pipeline
 
 
@@ -31,20 +32,20 @@ class Outputs:
         if dimensions is None:  # a pose was set, and no measurement has settled them yet
             dimensions = len(self._tracker.model.H)
         if self._estimate.get_subscription_count():
-            self._estimate.publish(messages.estimate(estimate, stamp, frame, dimensions, status))
+            send(self._estimate, messages.estimate(estimate, stamp, frame, dimensions, status))
         # Odometry and tf have no way to say that a track is lost, nor to hold a custom state.
         if status == LOST or not dimensions or estimate.state is None:
             return
         target = settings.target_frame
         if self._odometry.get_subscription_count():
-            self._odometry.publish(messages.odometry(estimate, stamp, frame, target, dimensions))
+            send(self._odometry, messages.odometry(estimate, stamp, frame, target, dimensions))
         is_new = stamp != self._tf_stamp  # tf2 warns of a repeated stamp
         if settings.publish_tf and is_new and not self.holds_tf:
             self._tf_stamp = stamp
             transform = messages.transform(stamp, frame, target, estimate.state[:dimensions])
-            self._tf.publish(messages.transforms([transform]))
+            send(self._tf, messages.transforms([transform]))
 
     def noise(self, estimate: Estimate, stamp: int) -> None:
         """Publish what became of a measurement."""
         if self._noise.get_subscription_count():
-            self._noise.publish(self._messages.noise(estimate, stamp, self._pipeline.world_frame))
+            send(self._noise, self._messages.noise(estimate, stamp, self._pipeline.world_frame))

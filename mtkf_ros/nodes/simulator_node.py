@@ -13,6 +13,7 @@ from mtkf_core.simulation import SCENARIOS, simulate
 from mtkf_ros.conversion import FADING, NANOSECONDS, POINT, TRANSFORMS
 from mtkf_ros.messages import Messages
 from mtkf_ros.nodes import endpoints, parameters
+from mtkf_ros.nodes.endpoints import send
 from mtkf_ros.nodes.process import start_node
 from mtkf_ros.pipeline import UNNAMED_WORLD
 
@@ -99,7 +100,7 @@ class SimulatorNode:
         elapsed = (time.monotonic() - self._began) * self._speed
         if self._clock is not None and elapsed >= 0.0:
             now = self._messages.header(self._stamp(elapsed), "").stamp
-            self._clock.publish(self._clock.msg_type(clock=now))
+            send(self._clock, self._clock.msg_type(clock=now))
         times = self._run.times
         for _ in range(MAX_PER_TICK):
             lap, row = divmod(self._sent, len(times))
@@ -115,11 +116,11 @@ class SimulatorNode:
     def _publish(self, row: int, stamp: int) -> None:
         run, messages = self._run, self._messages
         sensor, z = str(run.sensors[row]), run.measurements[row]
-        self._truth.publish(messages.point(stamp, UNNAMED_WORLD, run.truth[row, : len(z)]))
+        send(self._truth, messages.point(stamp, UNNAMED_WORLD, run.truth[row, : len(z)]))
         if run.poses:
             pose = run.poses[row]
             seat = messages.transform(stamp, UNNAMED_WORLD, sensor, pose.position, pose.rotation)
-            self._tf.publish(messages.transforms([seat]))
-            self._sensors[sensor].publish(messages.point(stamp, sensor, z))
+            send(self._tf, messages.transforms([seat]))
+            send(self._sensors[sensor], messages.point(stamp, sensor, z))
         else:
-            self._sensors[sensor].publish(messages.measurement(stamp, UNNAMED_WORLD, z))
+            send(self._sensors[sensor], messages.measurement(stamp, UNNAMED_WORLD, z))

@@ -3,11 +3,12 @@
 import signal
 
 import pytest
+import rclpy
 from graph import fix, messages, ns, ros_type
-from rclpy.qos import ReliabilityPolicy
+from rclpy.qos import HistoryPolicy, QoSProfile, ReliabilityPolicy
 
 from mtkf_ros.conversion import FADING, INPUT_TYPES, POINT, RANGE
-from mtkf_ros.messages import ODOMETRY
+from mtkf_ros.messages import ESTIMATE, ODOMETRY
 
 RELIABLE = {"reliability": "reliable"}
 OK, WARN, ERROR = range(3)
@@ -112,3 +113,21 @@ def test_output_qos_can_be_overridden(graph, start):
     start({"qos_overrides./mtkf/odometry.publisher.reliability": "best_effort"})
     (info,) = graph.until(lambda: graph.node.get_publishers_info_by_topic("/mtkf/odometry"))
     assert info.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
+
+
+def test_the_node_outlives_a_publish_that_fails(graph):
+    """With keep_all, DDS times out once a reader's and the writer's limits are both reached."""
+    settings = {"filter": "kalman", "frequency": 10_000, "track_timeout": 600}
+    settings["qos_overrides./mtkf/estimate.publisher.history"] = "keep_all"
+    deaf = rclpy.create_node("deaf", context=graph.node.context)
+    try:
+        keep_all = QoSProfile(history=HistoryPolicy.KEEP_ALL)
+        deaf.create_subscription(ros_type(ESTIMATE), "/mtkf/estimate", lambda _: None, keep_all)
+        file = graph.settings_file({**settings, "sensors.default": RELIABLE})
+        node = graph.run("tracker_node", "--ros-args", "--params-file", file)
+        graph.publisher(FADING, "/mtkf/measurement").publish(fix(1, 1, 1))
+        graph.until(lambda: "/mtkf/estimate: a message could not be sent" in node.log)
+    finally:
+        deaf.destroy_node()
+    heard = graph.listen(ESTIMATE, "/mtkf/estimate")
+    assert graph.until(lambda: heard)[0].state[0] == pytest.approx(1)
