@@ -3,6 +3,7 @@
 A function marked `@kernel` runs as it stands under NumPy, and `mtkf_core.compiled` compiles the
 same source with Numba. It may use scalars, named tuples, `math`, other kernels, the functions
 here, and on vectors and matrices `+ - * / @`, `.T`, `len`, single elements and `vector[a:b]`.
+The busiest lines write `A.dot(B)` for `A @ B`, which takes NumPy half as long at these sizes.
 """
 
 from __future__ import annotations
@@ -22,6 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 KERNELS: list[Callable[..., Any]] = []
 RESOLUTION = 1e-14  # the least eigenvalue, as a share of the trace, that rounding leaves intact
 TINY = 1e-100  # the least variance
+_HALF = np.array(0.5)  # NumPy multiplies by this faster than by a float
 
 
 def kernel(function: Function) -> Function:
@@ -46,8 +48,12 @@ def eye(size: int) -> Matrix:
     return identity
 
 
+def columns(A: Matrix) -> int:
+    return A.shape[1]
+
+
 def outer(a: Vector, b: Vector) -> Matrix:
-    return a[:, None] * b
+    return a[:, None].dot(b[None])
 
 
 def trace(A: Matrix) -> Any:
@@ -60,7 +66,7 @@ def inner(A: Matrix, B: Matrix) -> Any:
 
 
 def symmetric(A: Matrix) -> Matrix:
-    return (A + A.T.copy()) * 0.5
+    return (A + A.T.copy()) * _HALF
 
 
 def solve(S: Matrix, B: np.ndarray) -> np.ndarray:
@@ -80,7 +86,7 @@ def log_det(S: Matrix) -> float:
 
 def exceeds(S: Matrix, floor: float) -> bool:
     """Whether every eigenvalue of S is above `floor`."""
-    factor, failed = dpotrf(S - floor * eye(len(S)))
+    factor, failed = dpotrf(S - floor * eye(len(S)), clean=False)
     return not failed and factor[-1, -1] > 0.0
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -72,6 +72,18 @@ def transition(model: Model, q: float, dt: float) -> tuple[Matrix, Matrix]:
                 if j >= i:
                     F[i * m + axis, j * m + axis] = reach[j - i]
     return F, Q
+
+
+_last: tuple[Any, float, Any] = (None, 0.0, None)
+
+
+def usual_transition(model: Model, dt: float) -> tuple[Matrix, Matrix]:
+    """For the model's own q. Under NumPy, a steady rate gets the same matrices again."""
+    global _last
+    last = _last
+    if last[0] is not model or last[1] != dt:
+        last = _last = model, dt, transition(model, model.process_noise, dt)
+    return last[2]
 
 
 @kernel

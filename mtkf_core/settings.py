@@ -216,16 +216,22 @@ class Settings:
         live=True,
     )
     max_iterations: int = _key(
-        20, integer(1, 1000), "The most variational iterations for one sample.", live=True
+        20,
+        integer(1, 1000),
+        "For mtg and student_t: the most variational iterations for one sample.",
+        live=True,
     )
     tolerance: float = _key(
         1e-6,
         number(0.0, 1.0),
-        "Iteration stops when the noise estimate changes by less than this share.",
+        "Their iteration stops when the noise estimate changes by less than this share.",
         live=True,
     )
     relaxation: float = _key(
-        1.0, positive(1.99), "The share of each iteration's change that is taken.", live=True
+        1.0,
+        positive(1.99),
+        "The share of each of their iterations' change that is taken.",
+        live=True,
     )
     outlier_gate: float = _key(
         100.0,

@@ -15,6 +15,7 @@ from mtkf_core.settings import Settings
 from mtkf_core.tracker import Tracker
 
 _WORTH_COMPILING = 50_000  # measurements
+_BLOCK = 10_000
 
 
 def smooth(
@@ -31,6 +32,7 @@ def smooth(
     track = tracker.process(measurements)
     auto = tracker.settings.filter == "auto"
     if auto and track.used.any():
+        del track
         tracker = Tracker(_calibrated(tracker), compiled)
         track = tracker.process(measurements)
 
@@ -39,19 +41,23 @@ def smooth(
     part, n = track[order], track.state.shape[1]
     rows = _rows(part, tracker.settings)
     out = np.hstack([part.state, part.covariance.reshape(len(part), n * n)])
+    del part
     parameters = setup.pack(tracker.settings, tracker.model)
     long = len(rows) > _WORTH_COMPILING or numba_path.is_cached(numba_path.SMOOTHER)
     fast = long and numba_path.available() and compiled is not False
     run = numba_path.load(numba_path.SMOOTHER, 10_000 * n * n) if fast else _interpret
 
     run(parameters, parameters, rows, out, False)
-    covariance = out[:, n:].reshape(len(part), n, n)
+    covariance = out[:, n:].reshape(len(order), n, n)
+    systematic = np.zeros_like(covariance)
     # What auto's covariance holds beyond white noise is calibration error, which stays.
-    systematic = _positive_part(part.covariance - covariance) if auto else 0.0
+    for start in range(0, len(order) if auto else 0, _BLOCK):
+        block = slice(start, start + _BLOCK)
+        systematic[block] = _positive_part(track.covariance[order[block]] - covariance[block])
     run(parameters, parameters, rows, out, True)
+    systematic += covariance
     sound = np.isfinite(out).all(axis=1)
-    track.state[order[sound]] = out[sound, :n]
-    track.covariance[order[sound]] = (covariance + systematic)[sound]
+    track.state[order[sound]], track.covariance[order[sound]] = out[sound, :n], systematic[sound]
     return track
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from numba import extending, types
 
-from mtkf_core import algebra
+from mtkf_core import algebra, models
 from mtkf_core.algebra import lifted
 from mtkf_core.compiled import linking
 from mtkf_core.compiled.matrices import (
@@ -31,6 +31,7 @@ NUMBER, INTEGER = types.Number, types.Integer
 PART = {**OPTIONS, **linking.options()}
 helper = extending.register_jitable(**PART)
 _overload: Any = extending.overload
+_overload_method: Any = extending.overload_method
 _overload_attribute: Any = extending.overload_attribute
 
 
@@ -137,14 +138,29 @@ def _transposed(a):
     return transpose
 
 
+@_overload_method(Dense, "dot", jit_options=PART)
+def _dot(a, b):
+    return lambda a, b: a @ b
+
+
 @implements(len, Dense)
 def _length(a):
     return a.rows
 
 
+@implements(algebra.columns)
+def _columns(a):
+    return a.columns
+
+
 @implements(operator.getitem, VECTOR, types.SliceType)
 def _slice(a, part):
     return vector_view(a.data, part.start, min(part.stop, a.rows) - part.start, 1)
+
+
+@implements(models.usual_transition)
+def _usual_transition(model, dt):
+    return models.transition(model, model.process_noise, dt)
 
 
 @implements(algebra.zeros)

@@ -13,8 +13,10 @@ from mtkf_core.algebra import (
     eye,
     kernel,
     matrix_at,
+    outer,
     solve,
     store,
+    symmetric,
     trace,
 )
 from mtkf_core.engine import inputs, outputs, track
@@ -22,7 +24,7 @@ from mtkf_core.engine import setup as keys
 from mtkf_core.engine.inputs import Sample
 from mtkf_core.engine.setup import Setup
 from mtkf_core.filters import kalman, mtg, scoring, student_t
-from mtkf_core.models import transition
+from mtkf_core.models import usual_transition
 
 # Each sensor's part of the state.
 (
@@ -33,12 +35,14 @@ from mtkf_core.models import transition
     DEGREES_RATE,
     LEVEL,  # how large its NIS usually is
     STRIKES,  # how many samples in a row were past the gate
-    ADDITIVE,  # for mtg where nothing gives R: a record of `scoring`
-) = range(8)
+    SHORT,  # and how many were less than half as long as expected
+    ADDITIVE,  # the variance of R where nothing gives it: a record of `scoring`
+) = range(9)
 SCATTER = ADDITIVE + scoring.LENGTH  # U, m by m
 
 STRIKES_TO_RESTART = 3
-YOUNG, YOUNG_GATE = 3, 0.15  # so many samples may hold a wrong one: a share of the gate restarts
+SHORT_TO_RESTART = 8
+ABSURD = 1e4  # a new track drops a learned noise of this many times the square of its first fix
 
 
 def state_length(setup: Setup) -> int:
@@ -83,7 +87,7 @@ def _learned_start(setup: Setup, sensor: int) -> int:
 @kernel
 def _predicted(setup: Setup, state: Vector, t: float) -> tuple[Vector, Matrix]:
     n, start = setup.n, track.SEEN + setup.sensor_count
-    F, Q = transition(setup.model, setup.model.process_noise, float(t - state[track.TIME]))
+    F, Q = usual_transition(setup.model, float(t - state[track.TIME]))
     return kalman.predict(state[start : start + n], matrix_at(state, start + n, n, n), F, Q)
 
 
@@ -102,7 +106,7 @@ def describe(setup: Setup, state: Vector, sensor: int, t: float, out: Vector) ->
     if track.is_running(setup, state, t):
         x, P = _predicted(setup, state, t)
         if x @ x + trace(P) < track.HUGE:
-            outputs.write_state(setup, out, x, conditioned(P))
+            outputs.write_state(setup, out, x, conditioned(symmetric(P)))
     given, noise = keys.sensor_settings(setup, sensor), learned(setup, state, sensor)
     sigma = noise[SIGMA] if noise[READY] > 0.0 else given[keys.GAIN_VARIANCE]
     _write_gain(setup, out, given[keys.MEAN_GAIN], sigma)
@@ -121,7 +125,7 @@ def fuse(setup: Setup, state: Vector, sample: Sample, out: Vector) -> int:
     given, noise = keys.sensor_settings(setup, sample.sensor), learned(setup, state, sample.sensor)
     gain = sample.mean_gain if sample.mean_gain != 0.0 else given[keys.MEAN_GAIN]
     R = sample.R
-    if _learns_additive(setup, given, sample) and noise[READY] > 0.0:
+    if _lacks_additive(given, sample) and noise[ADDITIVE] > 0.0:
         R = noise[ADDITIVE] * eye(m)
     elif given[keys.HAS_ADDITIVE] > 0.0 or not sample.has_R:
         R = matrix_at(given, keys.ADDITIVE, m, m)
@@ -138,8 +142,12 @@ def fuse(setup: Setup, state: Vector, sample: Sample, out: Vector) -> int:
         if setup.filter == keys.STUDENT_T and noise[ALPHA] < 10.0:
             noise[READY] = 0.0  # it may have come from a wrong first fix
 
-    y = sample.z / gain
-    if noise[READY] == 0.0:
+    y, most = sample.z / gain, ABSURD * (sample.z.dot(sample.z) + TINY)
+    if noise[ADDITIVE] > most > ABSURD * TINY and _lacks_additive(given, sample):
+        R, noise[ADDITIVE] = matrix_at(given, keys.ADDITIVE, m, m), 0.0
+    if noise[READY] == 0.0 or trace(_noise(setup, noise, outer(y, y), R)) > most + ABSURD * trace(
+        R
+    ):
         _prepare(setup, given, noise, y, R)
     N = _noise(setup, noise, kalman.spread(y, 0.0 * R, given[keys.PER_AXIS] > 0.0), R)
     if track.takes_initial_state(setup, state):
@@ -156,9 +164,8 @@ def fuse(setup: Setup, state: Vector, sample: Sample, out: Vector) -> int:
 
 
 @kernel
-def _learns_additive(setup: Setup, given: Vector, sample: Sample) -> bool:
-    """With too small an R, mtg reads jitter across the line of sight as parallax, and runs off."""
-    return setup.filter == keys.MTG and given[keys.HAS_ADDITIVE] == 0.0 and not sample.has_R
+def _lacks_additive(given: Vector, sample: Sample) -> bool:
+    return given[keys.HAS_ADDITIVE] == 0.0 and not sample.has_R
 
 
 @kernel
@@ -168,7 +175,8 @@ def _prepare(setup: Setup, given: Vector, noise: Vector, y: Vector, R: Matrix) -
     noise[READY], noise[ALPHA], noise[SIGMA] = 1.0, 1.0, given[keys.GAIN_VARIANCE]
     noise[DEGREES_SHAPE], noise[DEGREES_RATE] = given[keys.DEGREES_SHAPE], given[keys.DEGREES_RATE]
     noise[LEVEL] = max(noise[LEVEL], m)
-    scoring.guess(noise[ADDITIVE:SCATTER], keys.DEFAULT_ADDITIVE_VARIANCE)
+    if noise[ADDITIVE] == 0.0:
+        scoring.guess(noise[ADDITIVE:SCATTER], keys.DEFAULT_ADDITIVE_VARIANCE)
     if setup.filter == keys.STUDENT_T:
         guess = noise[SIGMA] * kalman.spread(y, 0.0 * R, given[keys.PER_AXIS] > 0.0) + R
         if given[keys.HAS_INITIAL_NOISE] > 0.0:
@@ -220,19 +228,20 @@ def _update(
     """Update the prediction x, P. STARTED says that nothing was done, and the track is lost."""
     m, per_axis = setup.m, given[keys.PER_AXIS] > 0.0
     y, H = inputs.expected(sample, x)
-    C, e = gain * H, sample.z - gain * y
-    CP = C @ P
-    M = CP @ C.T  # m̄²Y
+    fix, C = sample.z / gain, gain * H
+    e, CP = sample.z - gain * y, C.dot(P)
+    M = CP.dot(C.T)  # m̄²Y
     A = kalman.spread(y, M / (gain * gain), per_axis)
     N = _noise(setup, noise, A, R)
     S = M + N
-    nis = e @ solve(S, e)
-    if not nis < track.HUGE:
-        return outputs.STARTED
-    gate = setup.gate * noise[LEVEL] if gated and setup.filter != keys.KALMAN else 0.0
-    young = state[track.USED] < YOUNG and not setup.has_initial_state
-    surprising = nis > (YOUNG_GATE * gate if young else gate) > 0.0
-    if surprising and (young or noise[STRIKES] + 1.0 >= STRIKES_TO_RESTART):
+    nis = e.dot(solve(S, e))
+    gated = gated and setup.filter != keys.KALMAN and setup.gate > 0.0
+    surprising = gated and nis > setup.gate * noise[LEVEL]
+    if (
+        not nis < track.HUGE
+        or gated
+        and _is_lost(setup, state, noise, sample, gain, y, e, R, surprising)
+    ):
         return outputs.STARTED
 
     alpha, sigma, weight, passes, converged = noise[ALPHA], noise[SIGMA], 1.0, 0, True
@@ -257,21 +266,22 @@ def _update(
 
     if weight > 0.0:
         x, P = kalman.update(x, P, C, CP, M + N, e, N)
-    if not x @ x + trace(P) + sigma < track.HUGE:
+    if not x.dot(x) + P[0, 0] + sigma < track.HUGE:
         return outputs.STARTED
     noise[STRIKES] = noise[STRIKES] + 1.0 if surprising else 0.0
     if not surprising:
         noise[LEVEL] = max(0.9 * noise[LEVEL] + 0.1 * nis, m)
     _write_gain(setup, out, gain, sigma)
-    outputs.write_sample(setup, out, sample, sample.z / gain, e, N, R)
+    outputs.write_sample(setup, out, sample, fix, e, N, R)
     outputs.write_verdict(out, weight, nis, student_t.log_density(nis, S, nu))
     out[outputs.ITERATIONS], out[outputs.CONVERGED] = passes, 1.0 if converged else 0.0
     if weight == 0.0:
-        outputs.write_state(setup, out, x, conditioned(P))
+        outputs.write_state(setup, out, x, conditioned(symmetric(P)))
         return outputs.OUTLIER
 
     noise[ALPHA], noise[SIGMA] = alpha, sigma
-    if _learns_additive(setup, given, sample):
+    if setup.filter == keys.MTG and _lacks_additive(given, sample):
+        # With too small an R, mtg reads jitter across the line of sight as parallax, and runs off.
         inverse = solve(S, eye(m))
         score, information, share = scoring.evidence(R, inverse, inverse @ e)
         scoring.learn(
@@ -294,6 +304,35 @@ def _update(
             )
     _keep(setup, state, out, x, P)
     return outputs.FUSED
+
+
+@kernel
+def _is_lost(
+    setup: Setup,
+    state: Vector,
+    noise: Vector,
+    sample: Sample,
+    gain: float,
+    y: Vector,
+    e: Vector,
+    R: Matrix,
+    surprising: bool,
+) -> bool:
+    """Whether the track has lost the target. The gate alone is blind to a prediction too far out,
+    since the noise expected there grows with it.
+    """
+    seen, expected = sample.z.dot(sample.z), gain * gain * y.dot(y)
+    noise[SHORT] = noise[SHORT] + 1.0 if 4.0 * seen < expected else 0.0
+    if state[track.USED] == 2.0 and not setup.has_initial_state:  # one of two fixes may be wrong
+        return surprising or e.dot(e) > 0.5 * max(seen, expected) + 100.0 * trace(R)
+    struck_out = surprising and noise[STRIKES] + 1.0 >= STRIKES_TO_RESTART
+    too_far = noise[SHORT] >= SHORT_TO_RESTART and expected > 100.0 * trace(R)
+    if too_far or struck_out and state[track.USED] < 20.0:
+        # Too small an R drives a track outwards, or loses it again and again.
+        across = e - (e.dot(y) / (y.dot(y) + TINY)) * y
+        scoring.guess(noise[ADDITIVE:SCATTER], max(across.dot(across), noise[ADDITIVE]))
+        noise[READY] = noise[SHORT] = 0.0
+    return struck_out or too_far
 
 
 @kernel

@@ -66,7 +66,7 @@ def is_valid(setup: Setup, row: Vector) -> bool:
     gain = abs(row[MEAN_GAIN])
     return (
         abs(row[T]) < LATEST
-        and numbers @ numbers < LARGEST * LARGEST
+        and numbers.dot(numbers) < LARGEST * LARGEST
         and (gain == 0.0 or 1.0 / LARGEST < gain < LARGEST)
     )
 
@@ -111,7 +111,7 @@ def read(setup: Setup, row: Vector) -> Sample:
 def expected(sample: Sample, x: Vector) -> tuple[Vector, Matrix]:
     """y = H x − o and H, both along the sensor's axes."""
     if not sample.posed:
-        return sample.H @ x, sample.H
+        return sample.H.dot(x), sample.H
     back = sample.axes.T
     return back @ (sample.H @ x - sample.origin), back @ sample.H
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
@@ -14,7 +15,7 @@ from mtkf_core.algebra import Vector
 from mtkf_core.engine import auto, classic, inputs, outputs, setup, track
 from mtkf_core.engine.loop import advance
 from mtkf_core.models import Model
-from mtkf_core.settings import Settings
+from mtkf_core.settings import Settings, SettingsError
 
 # Takes the settings' vector, the state, input rows, output rows, and whether the stamps are
 # vetted. Returns how many rows it did, which is all of them unless a stamp needs vetting.
@@ -50,7 +51,7 @@ class Runner:
         for index, name in enumerate(settings.sensors):
             sensor = self.family.learned_sensor(self.setup, state, index)
             found.update({f"sensors.{name}.{key}": value for key, value in sensor.items()})
-        return found
+        return {key: value for key, value in found.items() if _is_accepted(settings, key, value)}
 
     def _interpret(
         self, parameters: Vector, state: Vector, rows: np.ndarray, out: np.ndarray, vetted: bool
@@ -61,3 +62,12 @@ class Runner:
                 if not advance(*steps, self.setup, state, rows[i], out[i], vetted):
                     return i
         return len(rows)
+
+
+def _is_accepted(settings: Settings, key: str, value: Any) -> bool:
+    """Absurd measurements can teach values that no setting allows."""
+    try:
+        replace(settings, sensors=Settings().sensors).updated({key: value})
+    except SettingsError:
+        return False
+    return True

@@ -11,7 +11,7 @@ LOG_TWO_PI = math.log(2.0 * math.pi)
 
 @kernel
 def predict(x: Vector, P: Matrix, F: Matrix, Q: Matrix) -> tuple[Vector, Matrix]:
-    return F @ x, F @ P @ F.T + Q  # (12), (13)
+    return F.dot(x), F.dot(P).dot(F.T) + Q  # (12), (13)
 
 
 @kernel
@@ -20,14 +20,14 @@ def update(
 ) -> tuple[Vector, Matrix]:
     """Fuse the innovation e of a measurement with matrix C and noise N, where S = C P Cᵀ + N."""
     K = solve(S, CP).T
-    return x + K @ e, joseph(P, K, C, CP, N)
+    return x + K.dot(e), joseph(P, K, C, CP, N)
 
 
 @kernel
 def joseph(P: Matrix, K: Matrix, C: Matrix, CP: Matrix, N: Matrix) -> Matrix:
     """(I − KC) P (I − KC)ᵀ + K N Kᵀ, which holds for any gain K, with no n by n product."""
-    left = P - K @ CP
-    return symmetric(left - (left @ C.T - K @ N) @ K.T)
+    left = P - K.dot(CP)
+    return symmetric(left - (left.dot(C.T) - K.dot(N)).dot(K.T))
 
 
 @kernel

@@ -22,7 +22,7 @@ def learn(
     The innovation's covariance is σA + `rest`, so `rest` is m̄²Y + R.
     """
     rho, passes, tolerance, relaxation = iteration
-    sigma = beta / alpha
+    sigma, alpha, beta = float(beta / alpha), float(alpha), float(beta)
     alpha = rho * alpha + 0.5 * (len(y) if per_axis else 1)  # (22)
     beta = rho * beta
     count, converged = 0, False
@@ -42,5 +42,5 @@ def _gain_moment(sigma: float, y: Vector, e: Vector, S: Matrix, per_axis: bool) 
         w = solve(S, e)
         return sigma * (sigma * (w @ (D @ w)) + max(len(y) - sigma * trace(solve(S, D)), 0.0))
     g = solve(S, y)
-    mean = sigma * (g @ e)
-    return mean * mean + sigma * max(1.0 - sigma * (g @ y), 0.0)
+    mean = sigma * float(g.dot(e))
+    return mean * mean + sigma * max(1.0 - sigma * float(g.dot(y)), 0.0)

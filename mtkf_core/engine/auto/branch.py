@@ -15,6 +15,7 @@ from mtkf_core.algebra import (
     Vector,
     add_block,
     block,
+    columns,
     conditioned,
     eye,
     inner,
@@ -100,24 +101,34 @@ def process_noise(setup: Setup, state: Vector) -> float:
 @kernel
 def predicted(setup: Setup, state: Vector, branch: Branch, dt: float) -> Branch:
     F, Q = transition(setup.model, process_noise(setup, state), float(dt))
-    n, d, whole = setup.n, len(branch.x), Q
-    if d > n:
-        keep = math.exp(-dt / DRIFT_TIME)
-        target_F, target_Q = F - keep * eye(n), Q
-        F, Q = keep * eye(d), zeros(d, d)
-        add_block(F, 0, 0, target_F)
-        add_block(Q, 0, 0, target_Q)
-        whole = 1.0 * Q
-        for i in range(n, d):
-            whole[i, i] = (1.0 - keep * keep) * _drift_variance(setup, state, i)
-    back = F.T
-    return Branch(
-        F @ branch.x,
-        F @ branch.P @ back + whole,
-        F @ branch.J,
-        F @ branch.dx,
-        F @ branch.dP @ back + Q,
+    x, P, J, dx, dP = branch
+    n, d = setup.n, len(x)
+    if d == n:
+        back = F.T
+        return Branch(F @ x, F @ P @ back + Q, F @ J, F @ dx, F @ dP @ back + Q)
+    keep = math.exp(-dt / DRIFT_TIME)
+    new = Branch(
+        keep * x,
+        _moved(F, keep, _moved(F, keep, P).T),
+        _moved(F, keep, J),
+        keep * dx,
+        _moved(F, keep, _moved(F, keep, dP).T),
     )
+    store(new.x, 0, F @ x[0:n])
+    store(new.dx, 0, F @ dx[0:n])
+    add_block(new.P, 0, 0, Q)
+    add_block(new.dP, 0, 0, Q)
+    for i in range(n, d):
+        new.P[i, i] += (1.0 - keep * keep) * _drift_variance(setup, state, i)
+    return new
+
+
+@kernel
+def _moved(F: Matrix, keep: float, A: Matrix) -> Matrix:
+    """A with the target's rows multiplied by F, and the drifts' by `keep`."""
+    moved = keep * A
+    add_block(moved, 0, 0, (F - keep * eye(len(F))) @ block(A, 0, 0, len(F), columns(A)))
+    return moved
 
 
 @kernel

@@ -14,7 +14,9 @@ from mtkf_core.algebra import (
     Matrix,
     Vector,
     add_block,
+    block,
     clip,
+    columns,
     eye,
     inner,
     kernel,
@@ -35,6 +37,8 @@ from mtkf_core.engine.setup import Setup
 HALF_WINDOW = 0.4  # the 1 − cos at which the direction terms have faded to half: 53°
 FIRST_SAMPLES = 10.0  # how many show where a sensor looks, and how far
 NEW_VIEWPOINT = 0.1  # radians turned, or the share of the distance moved
+SIGNIFICANT = 5.0  # the squared z-score from which a push on a constant is no chance
+CREDIBLE, CREDIBLE_WITH_EVIDENCE = 1.5, 0.5  # how many prior deviations away it may aim
 
 
 class Sight(NamedTuple):
@@ -109,20 +113,20 @@ def see(setup: Setup, state: Vector, sample: Sample, phi: Vector, branch: Branch
         i, j = _plane(m, a)
         W[j, i] = gain * (c[layout.ANGLES + a] + (branch.x[drift + 1 + a] if drifts else 0.0))
         W[i, j] = -W[j, i]
-    expected = W @ y
-    G = _effects(gain * y, phi, turns)
     stretch, u, offset = 0.0, y, c[layout.OFFSET]
     if phi[layout.MEAN] > 0.0 and not sample.velocity and setup.model.order > 0:
-        # The measured direction would bring the sample's own noise into G, and bias the offset.
-        u = y if 100.0 * (sample.z / gain - y) @ (sample.z / gain - y) < y @ y else sample.z / gain
-        reach = layout.own(setup, state, sample.sensor)[layout.REACH]
+        # The measured direction would bring the sample's noise into G, and bias the offset.
+        miss, reach = sample.z / gain - y, layout.own(setup, state, sample.sensor)[layout.REACH]
+        u = y if 9.0 * (miss @ miss) < y @ y else y + miss
         stretch = reach / math.sqrt(u @ u + 0.01 * reach * reach + TINY)
         offset += keys.sensor_settings(setup, sample.sensor)[keys.RANGE_OFFSET] / (reach + TINY)
-        for i in range(m):
-            G[i, layout.OFFSET] = gain * stretch * u[i]
-            expected[i] += G[i, layout.OFFSET] * offset
+    outward = stretch * (W @ u)
+    expected = W @ y + offset * outward
+    G = _effects(expected, phi, turns)
+    for i in range(m):
+        G[i, layout.OFFSET] = outward[i]
     across = stretch * (eye(m) - outer(u, u) / (u @ u + TINY))
-    W = W + (gain * clip(offset, -0.05, 0.05)) * across
+    W = W + clip(offset, -0.05, 0.2) * (W @ across)
 
     C = W @ H
     if d > n:
@@ -138,21 +142,32 @@ def see(setup: Setup, state: Vector, sample: Sample, phi: Vector, branch: Branch
 
 
 @kernel
-def carry(setup: Setup, sample: Sample, phi: Vector, sight: Sight, step: Vector, J: Matrix) -> None:
-    """The calibration scales and turns a step just taken too, so J must move with x.
+def carry(
+    setup: Setup, sample: Sample, phi: Vector, sight: Sight, step: Vector, branch: Branch
+) -> None:
+    """The calibration scales and turns a step just taken too, so P and J must move with x.
 
     Without this, the filter's own corrections would seem to reveal the calibration.
     """
-    m, first, turns = setup.m, sample.sensor * len(phi), _turns(setup, sample, phi)
-    if setup.model.order == 0:
-        add_block(J, 0, first, outer(-1.0 * step[0 : setup.n], phi))
+    m, n, d, turns = setup.m, setup.n, len(step), _turns(setup, sample, phi)
+    change = outer(-1.0 * step[0:n], phi) if setup.model.order == 0 else zeros(n, len(phi))
     for i in range(setup.model.order):
         back = -1.0 * step[i * m : (i + 1) * m]
         back = sample.axes.T @ back if sample.posed else back
         G, stretched = _effects(back, phi, turns), sight.across @ back
         for j in range(m):
             G[j, layout.OFFSET] = stretched[j]
-        add_block(J, i * m, first, sample.axes @ G if sample.posed else G)
+        add_block(change, i * m, 0, sample.axes @ G if sample.posed else G)
+    add_block(branch.J, 0, sample.sensor * len(phi), change)
+    if d > n:  # each drift acts as its constant does: x ← x + E·drifts
+        first, count = layout.drift_start(setup, sample.sensor), 1 + layout.angles(setup)
+        E = block(change, 0, layout.MEAN, n, count)
+        for i in range(n):
+            for a in range(1, count):
+                E[i, a] = change[i, layout.ANGLES + a - 1]
+        add_block(branch.J, 0, 0, E @ block(branch.J, first, 0, count, columns(branch.J)))
+        add_block(branch.P, 0, 0, E @ block(branch.P, first, 0, count, d))
+        add_block(branch.P, 0, 0, block(branch.P, 0, first, d, count) @ E.T)
 
 
 @kernel
@@ -178,7 +193,7 @@ def _plane(m: int, angle: int) -> tuple[int, int]:
 
 @kernel
 def observable(setup: Setup, state: Vector, B: Matrix) -> Matrix:
-    """B for the constants that may be learned. From one viewpoint, only mean gains compare."""
+    """The columns of the constants that may be learned: from one viewpoint, the mean gains."""
     if layout.shared(setup, state)[layout.COUPLING] == layout.EVERYTHING:
         return B
     k = layout.terms(setup)
@@ -187,6 +202,38 @@ def observable(setup: Setup, state: Vector, B: Matrix) -> Matrix:
         for sensor in range(setup.sensor_count):
             kept[i, sensor * k + layout.MEAN] = B[i, sensor * k + layout.MEAN]
     return kept
+
+
+@kernel
+def screen(setup: Setup, state: Vector, L: Matrix, cross: Matrix, e: Vector) -> None:
+    """Zero the gain L of each constant that the samples keep pushing to an incredible value.
+
+    The filter takes the target to move without regard to the sensor. A sensor that follows the
+    target breaks that, and an absurd calibration then explains the target's motion away.
+    """
+    c, Sigma = layout.constants(setup, state)
+    prior, pushed, expected = layout.pushes(setup, state)
+    change = L @ e
+    for j in range(len(c)):
+        gained = 0.0  # the variance that this sample takes from the constant, and gives its change
+        for i in range(setup.m):
+            gained += L[j, i] * cross[i, j]
+        if not (gained > 0.0 and Sigma[j, j] > 0.0):
+            continue
+        keep = 1.0 - min(gained / Sigma[j, j], 1.0)
+        pushed[j] = keep * pushed[j] + change[j]
+        expected[j] = keep * keep * expected[j] + gained
+        evidence = expected[j] / Sigma[j, j]  # which tends to ½
+        credible = prior[j] * (CREDIBLE + CREDIBLE_WITH_EVIDENCE * 2.0 * evidence)
+        significant = keep > 0.9 and pushed[j] ** 2 > SIGNIFICANT * expected[j]
+        most = 3.0 if layout.DIRECTION <= j % layout.terms(setup) < layout.OFFSET else 0.7
+        if (
+            significant
+            and abs(pushed[j]) > credible * evidence
+            or abs(c[j] + change[j]) > max(most, abs(c[j]))
+        ):
+            for i in range(setup.m):
+                L[j, i] = 0.0
 
 
 @kernel

@@ -75,15 +75,18 @@ def shrunk(fit: Fit, nis: float) -> Fit:
 
 
 @kernel
+def taken(
+    setup: Setup, state: Vector, sample: Sample, phi: Vector, branch: Branch, fit: Fit
+) -> Branch:
+    """A rival after the sample, which teaches nothing."""
+    new = updated(setup, state, branch, fit, fit.noise.N, False)
+    calibration.carry(setup, sample, phi, fit.sight, new.x - branch.x, new)
+    return new
+
+
+@kernel
 def updated(
-    setup: Setup,
-    state: Vector,
-    sample: Sample,
-    phi: Vector,
-    branch: Branch,
-    fit: Fit,
-    N: Matrix,
-    calibrate: bool,
+    setup: Setup, state: Vector, branch: Branch, fit: Fit, N: Matrix, calibrate: bool
 ) -> Branch:
     """The branch after the Kalman update with noise N. `calibrate` updates c and Σ as well."""
     S = fit.M + N
@@ -92,11 +95,12 @@ def updated(
         c, Sigma = layout.constants(setup, state)
         B = calibration.observable(setup, state, fit.sight.B)
         cross = B @ Sigma
-        L = solve(S + cross @ B.T, cross).T
+        S = S + cross @ B.T
+        L = calibration.observable(setup, state, solve(S, cross)).T
+        calibration.screen(setup, state, L, cross, fit.sight.e)
         change = L @ fit.sight.e
         if change @ change < 100.0:
             store(c, 0, c + change)
-            add_block(Sigma, 0, 0, symmetric(-1.0 * L @ cross))
+            add_block(Sigma, 0, 0, symmetric(L @ (S @ L.T - 2.0 * cross)))  # holds for any gain L
             store(new.x, 0, new.x + new.J @ change)
-    calibration.carry(setup, sample, phi, fit.sight, new.x - branch.x, new.J)
     return new

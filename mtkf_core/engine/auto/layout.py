@@ -45,6 +45,7 @@ SETTLED = 20.0  # the count from which a sensor's noise is more than a guess
     COUNT,  # samples learned from; guesses in the settings count as several
     STEP,  # the squared step between two fixes that its noise was guessed from
     LEVEL,  # the trace of the noise that its last sample was fused with
+    MOST_DRIFT,  # the largest variance that its drifts can be found to have
     STRIKES,
     FADES,  # in a row
     OUTLIER_RATE,
@@ -56,7 +57,7 @@ SETTLED = 20.0  # the count from which a sensor's noise is more than a guess
     REACH,  # its usual distance to the target
     AXIS,  # as in the settings' vector
     HEADING,  # the sum of its first directions
-) = range(14)
+) = range(15)
 # Records of `scoring`: the variances of the white gain, the white bearing error, the additive
 # noise, the factor on the messages' covariances, and the drifts of gain and bearing. Then come
 # the last fix in the world, the last z, and the additive noise's shape.
@@ -123,9 +124,21 @@ def constants(setup: Setup, state: Vector) -> tuple[Vector, Matrix]:
 
 
 @kernel
+def pushes(setup: Setup, state: Vector) -> tuple[Vector, Vector, Vector]:
+    """For each constant: its prior deviation, its recent changes' sum, and that sum's variance."""
+    k = setup.sensor_count * terms(setup)
+    first = _own_start(setup, setup.sensor_count) + k * (k + 1)
+    return (
+        state[first : first + k],
+        state[first + k : first + 2 * k],
+        state[first + 2 * k : first + 3 * k],
+    )
+
+
+@kernel
 def branch_start(setup: Setup, which: int) -> int:
     k, d = setup.sensor_count * terms(setup), drift_start(setup, setup.sensor_count)
-    return _own_start(setup, setup.sensor_count) + k * (k + 1) + which * d * (2 + 2 * d + k)
+    return _own_start(setup, setup.sensor_count) + k * (k + 4) + which * d * (2 + 2 * d + k)
 
 
 @kernel

@@ -28,7 +28,6 @@ from mtkf_core.engine.setup import Setup
 from mtkf_core.filters import scoring
 
 PERSISTENT, REVERSING = 0.55, 0.3  # running correlations of innovations that chance seldom gives
-MOST_DRIFT = 0.09  # as a variance
 
 
 @kernel
@@ -159,4 +158,4 @@ def learn_drifts(setup: Setup, own: Vector, sensor: int, branch: Branch, interva
                 setup.iteration.forgetting_factor,
                 scoring.NOISE,
             )
-            record[scoring.VALUE] = min(record[scoring.VALUE], MOST_DRIFT)
+            record[scoring.VALUE] = min(record[scoring.VALUE], own[layout.MOST_DRIFT])

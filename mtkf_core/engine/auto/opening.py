@@ -88,12 +88,12 @@ def take_scale(setup: Setup, state: Vector, sample: Sample, interval: float) -> 
     level, agility = variance, (FIRST_AGILITY if opens else LATE_AGILITY) * variance
     if anew:
         own[layout.STEP], own[layout.COUNT] = variance, 1.0
-    elif opens and own[layout.COUNT] < GUESSING:
+    elif own[layout.COUNT] < GUESSING:
         F = transition(setup.model, 0.0, float(sample.t - state[track.TIME]))[0]
         x = branches.load(setup, state, layout.TRACK).x[0 : setup.n]
         miss = fix(sample, gain) - sample.H @ (F @ x)
         level = miss @ miss / m
-        if TINY < level < 0.6 * variance:  # the steps are motion, and no noise
+        if opens and TINY < level < 0.6 * variance:  # the steps are motion, and no noise
             anew, agility = True, level
         elif 5.0 < min(level, variance) / own[layout.STEP] < 3000.0:
             anew, level = True, variance  # the first step was short by chance; more is an outlier
@@ -106,8 +106,9 @@ def take_scale(setup: Setup, state: Vector, sample: Sample, interval: float) -> 
     if reach > TINY and (needs_q or rebuild and setup.initial_process_noise == 0.0):
         scoring.guess(q, agility / reach)
     if rebuild:
-        branch = placed(setup, state, sample, blank(setup, state, sample, interval))[0]
-        store(branch.x, 0, branch.x[0 : setup.n] - track.inverse_H(setup, sample) @ step)
+        branch = placed(
+            setup, state, _moved(sample, gain, step), blank(setup, state, sample, interval)
+        )[0]
         branches.save(setup, state, layout.TRACK, branch)
         state[track.TIME] = sample.t - interval
         shared[layout.OPENER], shared[layout.AGE], shared[layout.RIVAL_LIFE] = (
@@ -115,6 +116,14 @@ def take_scale(setup: Setup, state: Vector, sample: Sample, interval: float) -> 
             1.0,
             0.0,
         )
+
+
+@kernel
+def _moved(sample: Sample, gain: float, step: Vector) -> Sample:
+    """The sample as it would be for a target a step back."""
+    t, sensor, z, R, has_R, mean_gain, velocity, posed, axes, origin, H, direction = sample
+    z = z - gain * (axes.T @ step)
+    return Sample(t, sensor, z, R, has_R, mean_gain, velocity, posed, axes, origin, H, direction)
 
 
 @kernel

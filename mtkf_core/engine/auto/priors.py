@@ -45,7 +45,10 @@ def prepare(setup: Setup, state: Vector) -> None:
         constants[layout.DIRECTION : layout.OFFSET] = given[keys.GAIN_DIRECTION : keys.MOUNT_ERROR]
         constants[layout.ANGLES :] = given[keys.ADDITIVE - layout.angles(setup) : keys.ADDITIVE]
         spread[sensor] = given[keys.GAIN_UNCERTAINTY] * _spreads(setup)
-        spread[sensor, layout.DIRECTION : layout.OFFSET] *= given[keys.DIRECTION_UNCERTAINTY]
+        spread[sensor, layout.DIRECTION : layout.OFFSET] *= (
+            given[keys.DIRECTION_UNCERTAINTY] if layout.angles(setup) else 0.0
+        )
+    layout.pushes(setup, state)[0][:] = spread.ravel()
     Sigma[:] = np.outer(spread, spread) * _correlation(setup)
 
 
@@ -71,6 +74,7 @@ def _prepare_noise(setup: Setup, given: Vector, own: Vector) -> None:
         DRIFT_SPREAD * given[keys.GAIN_UNCERTAINTY] if value < 0.0 else value
         for value in given[[keys.GAIN_DRIFT, keys.BEARING_DRIFT]]
     )
+    own[layout.MOST_DRIFT] = (2.5 * max(gain_drift, bearing_drift)) ** 2
     for place, value, precision in (
         (layout.GAIN, given[keys.GAIN_VARIANCE], GIVEN),
         (layout.BEARING, given[keys.BEARING_VARIANCE] if layout.angles(setup) else 0.0, GIVEN),

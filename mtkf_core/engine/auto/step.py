@@ -129,9 +129,10 @@ def _follow(
             and shared[layout.AGE] >= layout.MATURE
             and own[layout.COUNT] > 0.0
         )
-        branch = fusion.updated(setup, state, sample, phi, branch, fit, white.N, calibrates)
+        x, branch = branch.x, fusion.updated(setup, state, branch, fit, white.N, calibrates)
         if learns:
             branch = learning.revised(setup, state, sample, branch, fit, q)
+        calibration.carry(setup, sample, phi, fit.sight, branch.x - x, branch)
         learning.retract(setup, state, sample, branch, trace(white.N))
         if not branches.is_sound(branch):
             return outputs.STARTED

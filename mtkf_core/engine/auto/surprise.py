@@ -77,9 +77,7 @@ def judge(
     other_fit = fusion.weigh(setup, state, sample, phi, other)
     shared[layout.RIVAL_LIFE], shared[layout.RIVAL_KIND] = RIVAL_LIFE, layout.kind(sample)
     if odds <= 0.0:
-        other = fusion.updated(
-            setup, state, sample, phi, other, other_fit, other_fit.noise.N, False
-        )
+        other = fusion.taken(setup, state, sample, phi, other, other_fit)
         _keep_rival(setup, state, other, sample.t, odds, False)
         return branch, fit, False
     _keep_rival(setup, state, branch, sample.t, -odds, True)
@@ -217,9 +215,7 @@ def _contest(
         fits, odds, former = rival_fit.nis <= limit, -odds, not former
         shared[layout.RIVAL_LIFE] = RIVAL_LIFE
     if fits:
-        rival = fusion.updated(
-            setup, state, sample, phi, rival, rival_fit, rival_fit.noise.N, False
-        )
+        rival = fusion.taken(setup, state, sample, phi, rival, rival_fit)
     _keep_rival(setup, state, rival, sample.t, odds, former)
     if decides and not former and fit.nis <= limit and (not fits or odds < -1.5 * MOST_EVIDENCE):
         shared[layout.RIVAL_LIFE] = 0.0
