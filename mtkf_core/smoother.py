@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mtkf_core import compiled as numba_path
+from mtkf_core.algebra import RESOLUTION
 from mtkf_core.engine import setup, smoothing
 from mtkf_core.estimate import Track
 from mtkf_core.measurement import Measurement, Status
@@ -98,5 +99,6 @@ def _interpret(
 
 def _positive_part(matrices: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(np.nan_to_num(matrices, posinf=0.0, neginf=0.0))
-    part = (vectors * np.maximum(values, 0.0)[:, None, :]) @ vectors.transpose(0, 2, 1)
+    values = np.maximum(values, 100.0 * RESOLUTION * np.abs(values).max(axis=1, keepdims=True))
+    part = (vectors * values[:, None, :]) @ vectors.transpose(0, 2, 1)
     return 0.5 * (part + part.transpose(0, 2, 1))

@@ -135,9 +135,11 @@ def _check_whiteness(setup: Setup, state: Vector, sample: Sample, branch: Branch
         add_block(branch.P, 0, 0, 0.25 * outer(lag, lag))
         scoring.reopen(layout.record(shared, layout.PROCESS_NOISE), 3.0)
     elif shared[layout.PERSISTENCE] < -REVERSING and correlation < 0.0:
-        share = inner(fit.inverse, fit.noise.N - fit.noise.radial) / m
-        if share < 0.1:
+        radial = inner(fit.inverse, fit.noise.radial)
+        if inner(fit.inverse, fit.noise.N) - radial < 0.1 * m:
             scoring.reopen(layout.record(own, noise.additive_place(setup, sample)), 2.0)
+        if radial < 0.1 and shared[layout.AGILITY] > 0.4:
+            scoring.reopen(layout.record(own, layout.GAIN), 2.0)
 
 
 @kernel

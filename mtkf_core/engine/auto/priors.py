@@ -21,6 +21,7 @@ ALIKE = (0.7, 0.8, 0.0, 0.0, 0.8, 0.0, 0.7)  # their correlation between sensors
 # A sensor is usually right on average over its view, so a gain that falls towards the edge is
 # high on the axis. This is the correlation of the first two constants.
 BALANCE = -0.6
+DRIFT_GROWTH = 2.5  # how far a drift's deviation may be learned above its first guess
 GIVEN = 2.0  # the precision of a variance that the settings give, as if from four samples
 LEAST_UNCERTAINTY = 0.01  # that learned settings claim: the next recording is another day
 
@@ -74,7 +75,7 @@ def _prepare_noise(setup: Setup, given: Vector, own: Vector) -> None:
         DRIFT_SPREAD * given[keys.GAIN_UNCERTAINTY] if value < 0.0 else value
         for value in given[[keys.GAIN_DRIFT, keys.BEARING_DRIFT]]
     )
-    own[layout.MOST_DRIFT] = (2.5 * max(gain_drift, bearing_drift)) ** 2
+    own[layout.MOST_DRIFT] = (DRIFT_GROWTH * max(gain_drift, bearing_drift)) ** 2
     for place, value, precision in (
         (layout.GAIN, given[keys.GAIN_VARIANCE], GIVEN),
         (layout.BEARING, given[keys.BEARING_VARIANCE] if layout.angles(setup) else 0.0, GIVEN),
@@ -115,7 +116,7 @@ def _learned_calibration(setup: Setup, state: Vector, sensor: int) -> dict[str, 
     found = {
         "mean_gain": given[keys.MEAN_GAIN] * math.exp(np.clip(c[layout.MEAN], -3.0, 3.0)),
         "gain_uncertainty": min(uncertainty, 1.0),
-        "gain_drift": math.sqrt(own[layout.GAIN_DRIFT]),
+        "gain_drift": _drift(own, layout.GAIN_DRIFT),
     }
     if layout.shared(setup, state)[layout.COUPLING] == layout.EVERYTHING and own[layout.REACH]:
         found["range_offset"] = given[keys.RANGE_OFFSET] + c[layout.OFFSET] * own[layout.REACH]
@@ -129,8 +130,13 @@ def _learned_calibration(setup: Setup, state: Vector, sensor: int) -> dict[str, 
                 10.0,
             )
             found["mount_error"] = np.pad(c[layout.ANGLES :], (3 - layout.angles(setup), 0))
-            found["bearing_drift"] = math.sqrt(own[layout.BEARING_DRIFT])
+            found["bearing_drift"] = _drift(own, layout.BEARING_DRIFT)
     return found
+
+
+def _drift(own: Vector, place: int) -> float:
+    """No less than at the start: another day or another target differs by more than a drift."""
+    return math.sqrt(own[place] and max(own[place], own[layout.MOST_DRIFT] / DRIFT_GROWTH**2))
 
 
 def learned_motion(setup: Setup, state: Vector) -> dict[str, Any]:

@@ -46,7 +46,7 @@ def is_deep_fade(setup: Setup, state: Vector, sample: Sample, fit: Fit) -> tuple
     most = 0.0 if sample.velocity or age < 2.0 else 2.0 if age < layout.MATURE else MOST_FADES
     if z @ z < 0.2 * signal and own[layout.FADES] < most:
         rest = fit.noise.N - fit.noise.radial
-        if signal > 9.0 * trace(rest):
+        if signal > 9.0 * trace(rest) + (0.0 if age < layout.MATURE else 4.0 * trace(fit.M)):
             S = rest + (FADE_SPREAD * gain) ** 2 * fit.noise.A
             fade = math.log(own[layout.FADE_RATE]) + kalman.log_density(z @ solve(S, z), S)
             chance = 1.0 / (1.0 + math.exp(min(other - fade, 50.0)))
