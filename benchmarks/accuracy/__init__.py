@@ -1,0 +1,1 @@
+"""How well each filter tracks, on real recordings and on simulations."""
