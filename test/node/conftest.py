@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import signal
 import tempfile
 from functools import partial
 from importlib.util import find_spec
@@ -44,6 +45,8 @@ def ros_context(domain, tmp_path_factory):
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
+    # A shell's background jobs ignore SIGINT, and `ros2 launch` would inherit that from here.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
         patch.setenv("ROS_LOG_DIR", str(tmp_path_factory.mktemp("ros_log")))
