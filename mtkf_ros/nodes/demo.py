@@ -18,7 +18,7 @@ from mtkf_core.settings import FILTERS
 from mtkf_ros.conversion import NANOSECONDS, POINT, stamp_ns
 from mtkf_ros.messages import ESTIMATE, NOISE
 from mtkf_ros.nodes import endpoints
-from mtkf_ros.nodes.process import StopSignals
+from mtkf_ros.nodes.process import StopSignals, leave_ros
 
 START_TIMEOUT = 60.0  # seconds
 LINE_PERIOD = 0.5
@@ -102,10 +102,8 @@ def commands(options: argparse.Namespace) -> list[list[str]]:
     ]
 
 
-def watch(options: argparse.Namespace, children: list[Any], stop: StopSignals) -> str:
+def watch(node: Any, options: argparse.Namespace, children: list[Any], stop: StopSignals) -> str:
     """Print until the time is up or a signal arrives. Returns what went wrong, if anything."""
-    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-    node = rclpy.create_node("mtkf_demo")
     watcher, started, problem = Watcher(node), time.monotonic(), ""
     while not stop.received and not problem:
         rclpy.spin_once(node, timeout_sec=0.1)
@@ -118,8 +116,6 @@ def watch(options: argparse.Namespace, children: list[Any], stop: StopSignals) -
                 problem = f"{Path(child.args[0]).name} ended with status {child.returncode}"
     if errors := watcher.errors:
         print(f"{len(errors)} estimates, mean position error {sum(errors) / len(errors):.3f} m")
-    node.destroy_node()
-    rclpy.shutdown()
     return problem
 
 
@@ -127,9 +123,11 @@ def main() -> int:
     options = parse_arguments()
     print(f"Tracking the {options.scenario} scenario live over ROS 2. Ctrl-C stops.", flush=True)
     with StopSignals() as stop:
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        node = rclpy.create_node("mtkf_demo")
         children = [subprocess.Popen(command) for command in commands(options)]
         try:
-            problem = watch(options, children, stop)
+            problem = watch(node, options, children, stop)
         except BrokenPipeError:  # as after `| head`
             sys.stdout, problem = None, ""
         finally:
@@ -137,6 +135,7 @@ def main() -> int:
                 child.terminate()
             for child in children:
                 child.wait()
+            leave_ros(node)
     if problem:
         print(f"scripts/demo: {problem}", file=sys.stderr)
     return 1 if problem else 0

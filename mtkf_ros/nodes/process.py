@@ -14,6 +14,7 @@ import sys
 from typing import Any
 
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
+EXIT_TIMEOUT = 10  # seconds
 
 
 class StopSignals:
@@ -85,9 +86,17 @@ def run(module_name: str) -> int:
             Loop(program.node).run(program.period, program.tick, lambda: stop.received)
         finally:
             program.close()
-            program.node.destroy_node()
-            rclpy.try_shutdown()
+            leave_ros(program.node)
     return 0
+
+
+def leave_ros(node: Any) -> None:
+    """The last act of a process. Should DDS hang as it shuts down, SIGALRM ends the process."""
+    import rclpy
+
+    signal.alarm(EXIT_TIMEOUT)
+    node.destroy_node()
+    rclpy.try_shutdown()
 
 
 def start_node(name: str, arguments: list[str], **options: Any) -> Any:
