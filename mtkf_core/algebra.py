@@ -77,7 +77,29 @@ def solve(S: Matrix, B: np.ndarray) -> np.ndarray:
     return solution * math.nan if failed else solution
 
 
+def pencil(A: Matrix, B: Matrix, u: Vector, v: Vector) -> Any:
+    """What `forms` needs. Plain floats are several times faster than the smallest arrays."""
+    return (*A.tolist(), *B.tolist(), u.tolist(), v.tolist()) if len(u) == 2 else (A, B, u, v)
+
+
+def forms(parts: Any, s: float) -> tuple[float, float]:
+    """uᵀS⁻¹u and uᵀS⁻¹v for the positive definite S = sA + B of a `pencil`."""
+    if len(parts) > 4:
+        (a0, a1), (_, a2), (b0, b1), (_, b2), (u0, u1), (v0, v1) = parts
+        p, q, r = s * a0 + b0, s * a1 + b1, s * a2 + b2
+        determinant = p * r - q * q
+        if 0.0 < determinant < math.inf and p > 0.0:
+            g0, g1 = (r * u0 - q * u1) / determinant, (p * u1 - q * u0) / determinant
+            return g0 * u0 + g1 * u1, g0 * v0 + g1 * v1
+        parts = [np.array(part) for part in (parts[0:2], parts[2:4], *parts[4:])]
+    return general_forms(parts, s)
+
+
 def log_det(S: Matrix) -> float:
+    if len(S) == 2:
+        (p, q), (_, r) = S.tolist()
+        if 0.0 < p * r - q * q < math.inf and p > 0.0:
+            return math.log(p * r - q * q)
     factor, failed = dpotrf(S)
     if failed:
         factor, failed = dpotrf(lifted(S))
@@ -112,6 +134,13 @@ def store(flat: Vector, start: int, value: np.ndarray) -> None:
 
 def fill(flat: Vector, value: float) -> None:
     flat.fill(value)
+
+
+@kernel
+def general_forms(parts: Any, s: float) -> tuple[float, float]:
+    A, B, u, v = parts
+    g = solve(s * A + B, u)
+    return float(g.dot(u)), float(g.dot(v))
 
 
 @kernel

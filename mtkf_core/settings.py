@@ -100,7 +100,7 @@ class SensorSettings:
         None,
         number(),
         "The first guess of the gain's variance; fixed for kalman. 0: additive noise alone. "
-        "Default: (0.1 mean_gain)^2, and 0 for kalman.",
+        "Default: (0.1 mean_gain)^2, 0 for kalman, and from the first samples for auto.",
     )
     gain_uncertainty: float = _key(
         0.05,
@@ -109,7 +109,7 @@ class SensorSettings:
         "doubt about the rest of the calibration. 0: all of it is exact.",
     )
     gain_per_axis: bool = _key(
-        False, FLAG, "For mtg and kalman: each of the sensor's axes has a gain of its own."
+        False, FLAG, "Not for auto: each of the sensor's axes has a gain of its own."
     )
     gain_direction: Floats | None = _key(
         None,
@@ -124,7 +124,7 @@ class SensorSettings:
     axis: str | None = _key(
         None,
         choice("x", "y", "z", "-x", "-y", "-z"),
-        "For auto: the axis that the sensor looks along. Default: from its first fix.",
+        "For auto: the axis that the sensor looks along. Default: from its first fixes.",
     )
     gain_drift: float | None = _key(
         None,

@@ -267,6 +267,16 @@ def _solve(s, b):
     return c
 
 
+@implements(algebra.pencil)
+def _pencil(a, b, u, v):
+    return a, b, u, v
+
+
+@implements(algebra.forms)
+def _forms(parts, s):
+    return algebra.general_forms(parts, s)
+
+
 @implements(algebra.log_det)
 def _log_det(s):
     f = _factored(s)

@@ -92,7 +92,7 @@ def read(setup: Setup, row: Vector) -> Sample:
     origin = row[POSITION : POSITION + m] if posed and not velocity else zero_vector(m)
     H = setup.H_velocity if velocity else setup.model.H
     return Sample(
-        row[T],
+        float(row[T]),
         int(row[SENSOR]),
         z,
         R,

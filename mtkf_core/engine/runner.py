@@ -56,10 +56,10 @@ class Runner:
     def _interpret(
         self, parameters: Vector, state: Vector, rows: np.ndarray, out: np.ndarray, vetted: bool
     ) -> int:
-        steps = self.family.fuse, self.family.place, self.family.describe
+        fuse, place, describe = self.family.fuse, self.family.place, self.family.describe
         with np.errstate(all="ignore"):
             for i in range(len(rows)):
-                if not advance(*steps, self.setup, state, rows[i], out[i], vetted):
+                if not advance(fuse, place, describe, self.setup, state, rows[i], out[i], vetted):
                     return i
         return len(rows)
 

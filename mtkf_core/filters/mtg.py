@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mtkf_core.algebra import Matrix, Vector, eye, kernel, outer, solve, trace
+from mtkf_core.algebra import Matrix, Vector, eye, forms, kernel, outer, pencil, solve, trace
 from mtkf_core.filters.iteration import Iteration
 
 
@@ -25,9 +25,13 @@ def learn(
     sigma, alpha, beta = float(beta / alpha), float(alpha), float(beta)
     alpha = rho * alpha + 0.5 * (len(y) if per_axis else 1)  # (22)
     beta = rho * beta
-    count, converged = 0, False
+    count, converged, S = 0, False, pencil(A, rest, y, e)
     while count < passes and not converged:
-        d = _gain_moment(sigma, y, e, sigma * A + rest, per_axis)
+        if per_axis:
+            d = _moment_per_axis(sigma, y, e, sigma * A + rest)
+        else:
+            gy, ge = forms(S, sigma)  # with g = S⁻¹y
+            d = sigma * (sigma * ge * ge + max(1.0 - sigma * gy, 0.0))  # E[(m − m̄)² | z]
         change = (beta + 0.5 * d) / alpha - sigma  # (23)
         count, converged = count + 1, abs(change) <= tolerance * sigma
         sigma += relaxation * change if sigma + relaxation * change > 0.0 else change  # (e2)
@@ -35,12 +39,7 @@ def learn(
 
 
 @kernel
-def _gain_moment(sigma: float, y: Vector, e: Vector, S: Matrix, per_axis: bool) -> float:
-    """E[(m − m̄)² | z], summed over the axes if each has a gain of its own."""
-    if per_axis:
-        D = eye(len(y)) * outer(y, y)
-        w = solve(S, e)
-        return sigma * (sigma * (w @ (D @ w)) + max(len(y) - sigma * trace(solve(S, D)), 0.0))
-    g = solve(S, y)
-    mean = sigma * float(g.dot(e))
-    return mean * mean + sigma * max(1.0 - sigma * float(g.dot(y)), 0.0)
+def _moment_per_axis(sigma: float, y: Vector, e: Vector, S: Matrix) -> float:
+    """E[(m − m̄)² | z], summed over axes that each have a gain of their own."""
+    D, w = eye(len(y)) * outer(y, y), solve(S, e)
+    return sigma * (sigma * (w @ (D @ w)) + max(len(y) - sigma * trace(solve(S, D)), 0.0))

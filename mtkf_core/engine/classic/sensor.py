@@ -161,11 +161,13 @@ def is_lost(
     """Whether the track has lost the target. The gate alone is blind to a prediction too far out,
     since the noise expected there grows with it.
     """
+    struck_out = surprising and noise[STRIKES] + 1.0 >= STRIKES_TO_RESTART
+    if setup.has_initial_state and state[track.TRACK_ID] == 1.0 and noise[ADDITIVE] == 0.0:
+        return struck_out  # given its start and R, as in the paper, it finds its own way back
     seen, expected = sample.z.dot(sample.z), gain * gain * y.dot(y)
     noise[SHORT] = noise[SHORT] + 1.0 if 4.0 * seen < expected else 0.0
     if state[track.USED] == 2.0 and not setup.has_initial_state:  # one of two fixes may be wrong
         return surprising or e.dot(e) > 0.5 * max(seen, expected) + 100.0 * trace(R)
-    struck_out = surprising and noise[STRIKES] + 1.0 >= STRIKES_TO_RESTART
     too_far = noise[SHORT] >= SHORT_TO_RESTART
     if too_far or struck_out and state[track.USED] < 20.0:
         allow_jitter(noise, e, y, 4.0 * seen)

@@ -68,7 +68,7 @@ def fuse(setup: Setup, state: Vector, sample: Sample, out: Vector) -> int:
         keys.sensor_settings(setup, sample.sensor),
         own.learned(setup, state, sample.sensor),
     )
-    gain = sample.mean_gain if sample.mean_gain != 0.0 else given[keys.MEAN_GAIN]
+    gain = float(sample.mean_gain if sample.mean_gain != 0.0 else given[keys.MEAN_GAIN])
     if track.is_running(setup, state, t) and (sample.velocity or state[track.ANCHORED] > 0.0):
         x, P = _predicted(setup, state, t)
         if (
@@ -145,7 +145,7 @@ def _update(
     A = kalman.spread(y, M / (gain * gain), per_axis)
     N = own.whole(setup, noise, A, R)
     S = M + N
-    nis = e.dot(solve(S, e))
+    nis = float(e.dot(solve(S, e)))
     gated = gated and setup.filter != keys.KALMAN and setup.gate > 0.0
     surprising = gated and nis > setup.gate * noise[own.LEVEL]
     if (
