@@ -33,7 +33,7 @@ class History:
         self.runner, self.state, self.length = runner, state, length
         self.opening = opening  # identifies the measurement that came first
         self._pages = [_Page(state, 0)]
-        self._page_rows = max(16, len(state) // 64)  # checkpoints take twice the rows' memory
+        self._page_rows = max(8, len(state) // 2500)  # which keeps checkpoints under 200 MB
 
     @property
     def newest(self) -> float:

@@ -7,253 +7,96 @@ import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mtkf_core import values
-from mtkf_core.values import FLAG, FLOATS, FRAME, TEXT, choice, integer, number, positive
+from mtkf_core.sections import ORDERS, Floats, Key, MotionSettings, SensorSettings, define
+from mtkf_core.values import FLAG, FLOATS, FRAME, choice, integer, number, positive
 
 FILTERS = ("auto", "mtg", "student_t", "kalman")
-ORDERS = {"static": 1, "constant_velocity": 2, "constant_acceleration": 3}
 DEFAULT_SENSOR = "default"
 MAX_SENSORS = 64
 MAX_STATES = 100
 DIRECTION_TERMS = 5
-
-Floats = tuple[float, ...]
 
 
 class SettingsError(ValueError):
     """A setting is unknown or unusable. The text names it."""
 
 
-class Key(NamedTuple):
-    """One setting as a user interface needs it."""
-
-    kind: str  # "text", "bool", "int", "float" or "floats" (one number or a list)
-    default: Any  # None: the help says what applies
-    help: str
-    live: bool  # whether a running Tracker accepts a change
-
-
-def _key(default: Any, parser: values.Parser, text: str, live: bool = False) -> Any:
-    return field(
-        default=default,
-        metadata={"parse": parser.parse, "key": Key(parser.kind, default, text, live)},
-    )
-
-
-@dataclass(frozen=True)
-class MotionSettings:
-    """The keys under `motion`."""
-
-    model: str = _key(
-        "constant_velocity",
-        choice(*ORDERS, "custom"),
-        "How the target moves: static, constant_velocity, constant_acceleration or custom.",
-    )
-    process_noise: float | None = _key(
-        None,
-        number(),
-        "Spectral density q of the noise that drives the last derivative; for custom, a factor on "
-        "Q. Default: learned by auto; 1 for the other filters and for custom.",
-        live=True,
-    )
-    initial_process_noise: float | None = _key(
-        None,
-        positive(),
-        "Where auto starts to learn process_noise. Default: from the first samples.",
-    )
-    F: Floats | None = _key(None, FLOATS, "For custom: the transition matrix of one step.")
-    Q: Floats | None = _key(None, FLOATS, "For custom: the process covariance of one step.")
-    H: Floats | None = _key(None, FLOATS, "For custom: the measurement matrix, row-major.")
-    time_step: float = _key(
-        0.0, number(), "For custom: the seconds that F and Q span. 0: one step for each new stamp."
-    )
-
-
-@dataclass(frozen=True)
-class SensorSettings:
-    """The keys under `sensors.NAME`."""
-
-    topic: str | None = _key(None, TEXT, "The topic to read. Default: ~/measurement.")
-    type: str | None = _key(None, TEXT, "The topic's message type. Default: discovered.")
-    measures: str | None = _key(
-        None,
-        choice("position", "velocity"),
-        "position or velocity. Default: velocity for twist messages, else position.",
-    )
-    frame: str | None = _key(None, FRAME, "The sensor's frame. Default: each message's own.")
-    reliability: str = _key(
-        "best_effort",
-        choice("best_effort", "reliable"),
-        "The subscription's reliability. best_effort hears both kinds of publisher.",
-    )
-    depth: int = _key(100, integer(1, 100_000), "How many messages the subscription queues.")
-    mean_gain: float = _key(
-        1.0,
-        number(-values.LARGEST),
-        "The mean of the gain: what the sensor reports for one unit of distance.",
-    )
-    gain_variance: float | None = _key(
-        None,
-        number(),
-        "The first guess of the gain's variance; fixed for kalman. 0: additive noise alone. "
-        "Default: (0.1 mean_gain)^2, 0 for kalman, and from the first samples for auto.",
-    )
-    gain_uncertainty: float = _key(
-        0.05,
-        number(0.0, 1.0),
-        "For auto: the standard deviation of mean_gain, relative to it, which also scales the "
-        "doubt about the rest of the calibration. 0: all of it is exact.",
-    )
-    gain_per_axis: bool = _key(
-        False, FLAG, "Not for auto: each of the sensor's axes has a gain of its own."
-    )
-    gain_direction: Floats | None = _key(
-        None,
-        FLOATS,
-        "For auto: five coefficients of the gain's dependence on direction. Default: zeros.",
-    )
-    gain_direction_uncertainty: float = _key(
-        1.0,
-        number(0.0, 10.0),
-        "For auto: a factor on the prior spread of gain_direction. 0: exact.",
-    )
-    axis: str | None = _key(
-        None,
-        choice("x", "y", "z", "-x", "-y", "-z"),
-        "For auto: the axis that the sensor looks along. Default: from its first fixes.",
-    )
-    gain_drift: float | None = _key(
-        None,
-        number(0.0, 0.3),
-        "For auto: the first guess of the standard deviation of the gain's slow drift, relative "
-        "to mean_gain. 0: none. Default: a fifth of gain_uncertainty.",
-    )
-    range_offset: float = _key(
-        0.0,
-        number(-values.LARGEST),
-        "For auto: the first guess of a length that the sensor adds to every distance.",
-    )
-    mount_error: Floats | None = _key(
-        None,
-        FLOATS,
-        "For auto: the first guess of the three small angles, in radians about the sensor's x, y "
-        "and z, by which it turns its fixes. In two dimensions only the last counts.",
-    )
-    bearing_variance: float | None = _key(
-        None,
-        number(),
-        "For auto: the first guess of the variance of the bearing's white error, in square "
-        "radians. 0: none. Default: from the first samples.",
-    )
-    bearing_drift: float | None = _key(
-        None,
-        number(0.0, 0.3),
-        "For auto: as gain_drift, for the bearing, in radians.",
-    )
-    additive_covariance: Floats | None = _key(
-        None,
-        FLOATS,
-        "The additive noise's covariance, along the sensor's axes; for auto, a first guess. "
-        "Default: the message's if usable; else learned, and 1e-4 for kalman.",
-    )
-    initial_noise_covariance: Floats | None = _key(
-        None,
-        FLOATS,
-        "For student_t: the first guess of the whole noise's covariance. Default: from "
-        "gain_variance and additive_covariance.",
-    )
-    degrees_of_freedom: float = _key(
-        3.0,
-        positive(math.inf),
-        "For student_t: the lower, the less an outlier weighs. inf: every sample weighs the same.",
-        live=True,
-    )
-    learn_degrees_of_freedom: bool = _key(
-        False, FLAG, "For student_t: learn degrees_of_freedom as it runs."
-    )
-    degrees_of_freedom_prior: Floats | None = _key(
-        None,
-        FLOATS,
-        "For student_t: the shape and rate of the Gamma prior for that. Default: "
-        "degrees_of_freedom and 1.",
-    )
-
-
 @dataclass(frozen=True)
 class Settings:
     """Validated settings. Build them with `from_dict`, and change them with `updated`."""
 
-    filter: str = _key("auto", choice(*FILTERS), "The filter: auto, mtg, student_t or kalman.")
-    dimensions: int | None = _key(
+    filter: str = define("auto", choice(*FILTERS), "The filter: auto, mtg, student_t or kalman.")
+    dimensions: int | None = define(
         None,
         integer(1, 3),
         "1, 2 or 3; further axes are dropped after the transform. Default: as measured.",
     )
-    world_frame: str | None = _key(
+    world_frame: str | None = define(
         None, FRAME, "The frame of the estimate. Default: the first measurement's."
     )
-    target_frame: str = _key("target", FRAME, "The target's name in odometry and tf.", live=True)
-    initial_state: Floats | None = _key(
+    target_frame: str = define("target", FRAME, "The target's name in odometry and tf.", live=True)
+    initial_state: Floats | None = define(
         None,
         FLOATS,
         "The state at the first stamp: positions, velocities, accelerations. Default: from the "
         "first measurement.",
     )
-    initial_covariance: Floats | None = _key(
+    initial_covariance: Floats | None = define(
         None,
         FLOATS,
         "The covariance of initial_state; without one, of what the first measurement does not "
         "show. Default: wide.",
     )
-    forgetting_factor: float = _key(
+    forgetting_factor: float = define(
         0.98,
         positive(1.0),
         "The share of what is known of the noise that each sample keeps. 1: never forget.",
         live=True,
     )
-    max_iterations: int = _key(
+    max_iterations: int = define(
         20,
         integer(1, 1000),
         "For mtg and student_t: the most variational iterations for one sample.",
         live=True,
     )
-    tolerance: float = _key(
+    tolerance: float = define(
         1e-6,
         number(0.0, 1.0),
         "Their iteration stops when the noise estimate changes by less than this share.",
         live=True,
     )
-    relaxation: float = _key(
+    relaxation: float = define(
         1.0,
         positive(1.99),
         "The share of each of their iterations' change that is taken.",
         live=True,
     )
-    outlier_gate: float = _key(
+    outlier_gate: float = define(
         100.0,
         number(),
         "For mtg and student_t: a sample this many times as surprising as usual is an outlier, "
         "and three in a row restart the track. 0: no gate.",
         live=True,
     )
-    track_timeout: float = _key(
+    track_timeout: float = define(
         10.0, positive(math.inf), "Seconds without data until the track restarts.", live=True
     )
-    history_length: float = _key(
+    history_length: float = define(
         1.0, number(0.0, 3600.0), "How many seconds late a measurement may arrive.", live=True
     )
-    frequency: float = _key(
+    frequency: float = define(
         0.0,
         number(0.0, 10_000.0),
         "The rate in Hz at which the node predicts and publishes. 0: once per measurement.",
         live=True,
     )
-    publish_tf: bool = _key(False, FLAG, "Broadcast target_frame on /tf.", live=True)
-    transform_timeout: float = _key(
+    publish_tf: bool = define(False, FLAG, "Broadcast target_frame on /tf.", live=True)
+    transform_timeout: float = define(
         0.5, number(0.0, 60.0), "Seconds that a measurement waits for its transform.", live=True
     )
     motion: MotionSettings = MotionSettings()

@@ -80,6 +80,7 @@ def _digest() -> str:
     names = (
         "algebra.py",
         "models.py",
+        "settings.py",
         "measurement.py",
         "compiled/*.py",
         "engine/**/*.py",

@@ -35,7 +35,7 @@ class Runner:
         self.output_length = self.parts["fix"][0].stop
         self.loop: Loop = self._interpret
         if use_numba:
-            scratch = 200 * self.family.state_length(self.setup) + 1000 * self.setup.n**2
+            scratch = 40 * self.family.state_length(self.setup) + 1000 * self.setup.n**2
             scratch += 100 * settings.max_iterations * size**2 + 100_000
             self.loop = compiled.load(settings.filter, scratch)
 

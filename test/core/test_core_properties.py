@@ -140,3 +140,14 @@ def test_a_million_samples_with_mixed_faults_are_all_counted_in_flat_memory():
     assert {"invalid", "outlier", "deep_fade", "too_late", "started"} < set(seen)
     assert seen["fused"] > 980_000
     assert max(held) < 1_000_000  # bytes, where three blocks of rows take 40 MB
+
+
+@pytest.mark.skipif(not compiled.available(), reason="it is compiled code that has a fixed arena")
+@pytest.mark.parametrize("name", ["auto", "student_t"])
+def test_the_largest_allowed_problems_run(name):
+    many = {"filter": name, "dimensions": 3, "motion.model": "constant_acceleration"}
+    many["sensors"] = {"a": {}, "b": {}, **{f"s{k}": {} for k in range(62)}}
+    assert_sound(Tracker(many).process(wild_stream(0, 3, 20)))
+    motion = {"model": "custom", "F": np.eye(100), "Q": 0.01, "H": np.eye(100), "time_step": 1e-9}
+    large = {"filter": name, "motion": motion, "max_iterations": 1000, "tolerance": 0.0}
+    assert_sound(Tracker(large).run([0.0, 1.0, 9.0], fixes(np.ones((3, 100)))))

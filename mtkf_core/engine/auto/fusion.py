@@ -15,7 +15,7 @@ from mtkf_core.algebra import (
     store,
     symmetric,
 )
-from mtkf_core.engine.auto import calibration, layout, noise
+from mtkf_core.engine.auto import calibration, layout, noise, observability
 from mtkf_core.engine.auto.branch import Branch
 from mtkf_core.engine.auto.calibration import Sight
 from mtkf_core.engine.auto.noise import Noise
@@ -44,7 +44,7 @@ def weigh(setup: Setup, state: Vector, sample: Sample, phi: Vector, branch: Bran
     white = noise.expected(setup, own, sample, sight.y, M, gain)
     S = M + white.N
     if layout.shared(setup, state)[layout.COUPLING] > layout.UNCOUPLED:
-        B = calibration.observable(setup, state, sight.B)
+        B = observability.observable(setup, state, sight.B)
         S = S + B @ layout.constants(setup, state)[1] @ B.T
     inverse = solve(S, eye(setup.m))
     nis = sight.e @ (inverse @ sight.e)
@@ -93,11 +93,11 @@ def updated(
     new = corrected(branch, fit, solve(S, fit.CP).T, N)
     if calibrate:
         c, Sigma = layout.constants(setup, state)
-        B = calibration.observable(setup, state, fit.sight.B)
+        B = observability.observable(setup, state, fit.sight.B)
         cross = B @ Sigma
         S = S + cross @ B.T
-        L = calibration.observable(setup, state, solve(S, cross)).T
-        calibration.screen(setup, state, L, cross, fit.sight.e)
+        L = observability.observable(setup, state, solve(S, cross)).T
+        observability.screen(setup, state, L, cross, fit.sight.e)
         change = L @ fit.sight.e
         if change @ change < 100.0:
             store(c, 0, c + change)

@@ -19,7 +19,7 @@ from mtkf_core.models import transition
 
 GUESSING = 5.0  # for how many samples a sensor's noise may be guessed anew
 LOCKED_OUT = 6.0  # strikes
-# The first guess of q, as its share of a step. A new track rather follows its fixes than lags.
+# The first guess of q, as its share of a step. A new track had better follow than lag.
 FIRST_AGILITY, LATE_AGILITY = 0.3, 0.01
 
 
@@ -42,9 +42,8 @@ def forget(setup: Setup, state: Vector, sample: Sample) -> None:
     own, shared = layout.own(setup, state, sample.sensor), layout.shared(setup, state)
     own[layout.COUNT], own[layout.STEP] = 0.0, math.inf
     shared[layout.OPENER], shared[layout.PEAK] = layout.ANYBODY, 0.0
-    noise.guess(
-        setup, own, sample, calibration.mean_gain(setup, sample), _first_level(sample), True
-    )
+    gain = calibration.mean_gain(setup, sample)
+    noise.guess(setup, own, sample, gain, _first_level(sample), True)
     scoring.guess(layout.record(shared, layout.PROCESS_NOISE), setup.initial_process_noise)
 
 
@@ -106,16 +105,12 @@ def take_scale(setup: Setup, state: Vector, sample: Sample, interval: float) -> 
     if reach > TINY and (needs_q or rebuild and setup.initial_process_noise == 0.0):
         scoring.guess(q, agility / reach)
     if rebuild:
-        branch = placed(
-            setup, state, _moved(sample, gain, step), blank(setup, state, sample, interval)
-        )[0]
+        prior = blank(setup, state, sample, interval)
+        branch = placed(setup, state, _moved(sample, gain, step), prior)[0]
         branches.save(setup, state, layout.TRACK, branch)
         state[track.TIME] = sample.t - interval
-        shared[layout.OPENER], shared[layout.AGE], shared[layout.RIVAL_LIFE] = (
-            sample.sensor,
-            1.0,
-            0.0,
-        )
+        shared[layout.OPENER] = sample.sensor
+        shared[layout.AGE], shared[layout.RIVAL_LIFE] = 1.0, 0.0
 
 
 @kernel

@@ -8,7 +8,16 @@ from mtkf_core.algebra import Vector, clip, kernel, store, trace
 from mtkf_core.engine import inputs, outputs, track
 from mtkf_core.engine import setup as keys
 from mtkf_core.engine.auto import branch as branches
-from mtkf_core.engine.auto import calibration, fusion, layout, learning, noise, opening, surprise
+from mtkf_core.engine.auto import (
+    calibration,
+    fusion,
+    layout,
+    learning,
+    noise,
+    observability,
+    opening,
+    surprise,
+)
 from mtkf_core.engine.auto.branch import Branch
 from mtkf_core.engine.inputs import Sample
 from mtkf_core.engine.setup import Setup
@@ -47,7 +56,7 @@ def fuse(setup: Setup, state: Vector, sample: Sample, out: Vector) -> int:
     if own[layout.COUNT] == 0.0:
         opening.assume(setup, own, sample, gain)
     calibration.survey(setup, own, sample)
-    calibration.couple(setup, state, sample)
+    observability.couple(setup, state, sample)
 
     running, status = track.is_running(setup, state, t), outputs.STARTED
     follows = running and (sample.velocity or state[track.ANCHORED] > 0.0)

@@ -1,0 +1,170 @@
+"""How a setting is defined, and the settings under `motion` and under each sensor."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from mtkf_core import values
+from mtkf_core.values import FLAG, FLOATS, FRAME, TEXT, choice, integer, number, positive
+
+ORDERS = {"static": 1, "constant_velocity": 2, "constant_acceleration": 3}
+
+Floats = tuple[float, ...]
+
+
+class Key(NamedTuple):
+    """One setting as a user interface needs it."""
+
+    kind: str  # "text", "bool", "int", "float" or "floats" (one number or a list)
+    default: Any  # None: the help says what applies
+    help: str
+    live: bool  # whether a running Tracker accepts a change
+
+
+def define(default: Any, parser: values.Parser, text: str, live: bool = False) -> Any:
+    return field(
+        default=default,
+        metadata={"parse": parser.parse, "key": Key(parser.kind, default, text, live)},
+    )
+
+
+@dataclass(frozen=True)
+class MotionSettings:
+    """The keys under `motion`."""
+
+    model: str = define(
+        "constant_velocity",
+        choice(*ORDERS, "custom"),
+        "How the target moves: static, constant_velocity, constant_acceleration or custom.",
+    )
+    process_noise: float | None = define(
+        None,
+        number(),
+        "Spectral density q of the noise that drives the last derivative; for custom, a factor on "
+        "Q. Default: learned by auto; 1 for the other filters and for custom.",
+        live=True,
+    )
+    initial_process_noise: float | None = define(
+        None,
+        positive(),
+        "Where auto starts to learn process_noise. Default: from the first samples.",
+    )
+    F: Floats | None = define(None, FLOATS, "For custom: the transition matrix of one step.")
+    Q: Floats | None = define(None, FLOATS, "For custom: the process covariance of one step.")
+    H: Floats | None = define(None, FLOATS, "For custom: the measurement matrix, row-major.")
+    time_step: float = define(
+        0.0, number(), "For custom: the seconds that F and Q span. 0: one step for each new stamp."
+    )
+
+
+@dataclass(frozen=True)
+class SensorSettings:
+    """The keys under `sensors.NAME`."""
+
+    topic: str | None = define(None, TEXT, "The topic to read. Default: ~/measurement.")
+    type: str | None = define(None, TEXT, "The topic's message type. Default: discovered.")
+    measures: str | None = define(
+        None,
+        choice("position", "velocity"),
+        "position or velocity. Default: velocity for twist messages, else position.",
+    )
+    frame: str | None = define(None, FRAME, "The sensor's frame. Default: each message's own.")
+    reliability: str = define(
+        "best_effort",
+        choice("best_effort", "reliable"),
+        "The subscription's reliability. best_effort hears both kinds of publisher.",
+    )
+    depth: int = define(100, integer(1, 100_000), "How many messages the subscription queues.")
+    mean_gain: float = define(
+        1.0,
+        number(-values.LARGEST),
+        "The mean of the gain: what the sensor reports for one unit of distance.",
+    )
+    gain_variance: float | None = define(
+        None,
+        number(),
+        "The first guess of the gain's variance; fixed for kalman. 0: additive noise alone. "
+        "Default: (0.1 mean_gain)^2, 0 for kalman, and from the first samples for auto.",
+    )
+    gain_uncertainty: float = define(
+        0.05,
+        number(0.0, 1.0),
+        "For auto: the standard deviation of mean_gain, relative to it, which also scales the "
+        "doubt about the rest of the calibration. 0: all of it is exact.",
+    )
+    gain_per_axis: bool = define(
+        False, FLAG, "Not for auto: each of the sensor's axes has a gain of its own."
+    )
+    gain_direction: Floats | None = define(
+        None,
+        FLOATS,
+        "For auto: five coefficients of the gain's dependence on direction. Default: zeros.",
+    )
+    gain_direction_uncertainty: float = define(
+        1.0,
+        number(0.0, 10.0),
+        "For auto: a factor on the prior spread of gain_direction. 0: exact.",
+    )
+    axis: str | None = define(
+        None,
+        choice("x", "y", "z", "-x", "-y", "-z"),
+        "For auto: the axis that the sensor looks along. Default: from its first fixes.",
+    )
+    gain_drift: float | None = define(
+        None,
+        number(0.0, 0.3),
+        "For auto: the first guess of the standard deviation of the gain's slow drift, relative "
+        "to mean_gain. 0: none. Default: a fifth of gain_uncertainty.",
+    )
+    range_offset: float = define(
+        0.0,
+        number(-values.LARGEST),
+        "For auto: the first guess of a length that the sensor adds to every distance.",
+    )
+    mount_error: Floats | None = define(
+        None,
+        FLOATS,
+        "For auto: the first guess of the three small angles, in radians about the sensor's x, y "
+        "and z, by which it turns its fixes. In two dimensions only the last counts.",
+    )
+    bearing_variance: float | None = define(
+        None,
+        number(),
+        "For auto: the first guess of the variance of the bearing's white error, in square "
+        "radians. 0: none. Default: from the first samples, unless "
+        "gain_variance and additive_covariance give the whole noise.",
+    )
+    bearing_drift: float | None = define(
+        None,
+        number(0.0, 0.3),
+        "For auto: as gain_drift, for the bearing, in radians.",
+    )
+    additive_covariance: Floats | None = define(
+        None,
+        FLOATS,
+        "The additive noise's covariance, along the sensor's axes; for auto, a first guess. "
+        "Default: the message's if usable; else learned, and 1e-4 for kalman.",
+    )
+    initial_noise_covariance: Floats | None = define(
+        None,
+        FLOATS,
+        "For student_t: the first guess of the whole noise's covariance. Default: from "
+        "gain_variance and additive_covariance.",
+    )
+    degrees_of_freedom: float = define(
+        3.0,
+        positive(math.inf),
+        "For student_t: the lower, the less an outlier weighs. inf: every sample weighs the same.",
+        live=True,
+    )
+    learn_degrees_of_freedom: bool = define(
+        False, FLAG, "For student_t: learn degrees_of_freedom as it runs."
+    )
+    degrees_of_freedom_prior: Floats | None = define(
+        None,
+        FLOATS,
+        "For student_t: the shape and rate of the Gamma prior for that. Default: "
+        "degrees_of_freedom and 1.",
+    )
