@@ -1,5 +1,6 @@
 """Each test process takes a DDS domain that no other on this machine is using."""
 
+import faulthandler
 import fcntl
 import os
 import signal
@@ -24,6 +25,12 @@ class NeedsRos(pytest.File):
         pytest.skip("needs ROS 2: run scripts/test")
 
 
+def pytest_itemcollected(item):
+    """A test whose worker exited runs again. One that failed does not: no error has this text."""
+    if item.config.pluginmanager.hasplugin("rerunfailures"):
+        item.add_marker(pytest.mark.flaky(reruns=1, only_rerun="^the worker exited$"))
+
+
 @pytest.fixture(scope="session")
 def domain():
     for number in DOMAINS:
@@ -43,6 +50,7 @@ def domain():
 @pytest.fixture(scope="session")
 def ros_context(domain, tmp_path_factory):
     import rclpy
+    from graph import exit_if_stuck
     from rclpy.signals import SignalHandlerOptions
 
     # A shell's background jobs ignore SIGINT, and `ros2 launch` would inherit that from here.
@@ -59,13 +67,16 @@ def ros_context(domain, tmp_path_factory):
                 once.setenv(f"{name}_DEFAULT_PROFILES_FILE", str(PROFILE))
             rclpy.create_node("first", context=context).destroy_node()
         yield context
+        exit_if_stuck(20)
         context.shutdown()
+        faulthandler.cancel_dump_traceback_later()
 
 
 @pytest.fixture
 def graph(ros_context, tmp_path):
-    from graph import Graph
+    from graph import TIMEOUT, Graph, exit_if_stuck
 
+    exit_if_stuck(2.5 * TIMEOUT)
     graph = Graph(ros_context, tmp_path)
     # An earlier test's nodes would be taken for this one's until DDS has seen them go.
     graph.until(lambda: graph.node.get_node_names() == ["probe"], "an empty domain")

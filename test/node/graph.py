@@ -1,9 +1,12 @@
 """Real nodes in child processes, and a node of the test's own that talks to them over DDS."""
 
+import ctypes
+import faulthandler
 import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from importlib import import_module
 
@@ -17,6 +20,12 @@ from mtkf_ros.conversion import FADING, NANOSECONDS
 from mtkf_ros.messages import ESTIMATE, NOISE, Messages
 
 TIMEOUT = 60.0  # seconds; only a failing test waits this long
+PRCTL, PR_SET_PDEATHSIG = ctypes.CDLL(None).prctl, 1
+
+
+def exit_if_stuck(seconds):
+    """Fast DDS can deadlock as a peer leaves, and no exception or signal handler gets through."""
+    faulthandler.dump_traceback_later(seconds, exit=True, file=sys.__stderr__)
 
 
 def ros_type(name):
@@ -54,6 +63,7 @@ class Process:
                 stdout=stream,
                 stderr=stream,
                 start_new_session=True,
+                preexec_fn=lambda: PRCTL(PR_SET_PDEATHSIG, signal.SIGINT),  # never an orphan
             )
 
     @property
@@ -148,6 +158,10 @@ class Graph:
 
     def close(self):
         """End every child. Whatever the test did, none may have printed a traceback."""
+        exit_if_stuck(20)
+        self._executor.shutdown()
+        self.node.destroy_node()  # first, since it is a reader of a peer that leaves that deadlocks
+        faulthandler.cancel_dump_traceback_later()
         running = [process for process in self._processes if process.child.poll() is None]
         for process in running:
             process.press_ctrl_c()
@@ -158,8 +172,6 @@ class Graph:
             for process in running:
                 if not process.group_is_gone():
                     os.killpg(process.child.pid, signal.SIGKILL)
-            self._executor.shutdown()
-            self.node.destroy_node()
         for process in self._processes:
             assert "Traceback" not in process.log, process.log
 
