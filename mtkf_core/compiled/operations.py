@@ -27,7 +27,7 @@ from mtkf_core.compiled.matrices import (
 )
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-NUMBER, INTEGER = types.Number, types.Integer
+NUMBER = types.Number
 PART = {**OPTIONS, **linking.options()}
 helper = extending.register_jitable(**PART)
 _overload: Any = extending.overload
