@@ -134,3 +134,11 @@ def test_noise_that_grows_a_hundredfold_causes_no_lock_out(name):
     z = np.vstack([Z[:100], fixes(PATH, additive=3.0)[100:]])
     track = Tracker({"filter": name}).run(T, z)
     assert distance(track, PATH)[-50:].mean() < np.linalg.norm(z - PATH, axis=1)[-50:].mean()
+
+
+@every_filter
+def test_a_hidden_state_that_explodes_restarts_the_track_before_it_overflows(name):
+    motion = {"model": "custom", "F": [1.0, 0.0, 0.0, 1e20], "Q": 1e-4, "H": [1.0, 0.0]}
+    track = Tracker({"filter": name, "motion": motion}).run(T[:30], Z[:30, 0])
+    assert_sound(track)
+    assert np.abs(track.covariance[track.used]).max() < 1e200

@@ -177,7 +177,7 @@ def _update(
 
     if weight > 0.0:
         x, P = kalman.update(x, P, C, CP, M + N, e, N)
-    if not x.dot(x) + P[0, 0] + sigma < track.HUGE:
+    if not x.dot(x) + trace(P) + sigma < track.HUGE:
         return outputs.STARTED
     noise[own.STRIKES] = noise[own.STRIKES] + 1.0 if surprising else 0.0
     if not surprising:
