@@ -15,7 +15,6 @@ from mtkf_core.measurement import Measurement, Status
 from mtkf_core.settings import Settings
 from mtkf_core.tracker import Tracker
 
-_WORTH_COMPILING = 50_000  # measurements
 _BLOCK = 10_000
 
 
@@ -44,7 +43,7 @@ def smooth(
     out = np.hstack([part.state, part.covariance.reshape(len(part), n * n)])
     del part
     parameters = setup.pack(tracker.settings, tracker.model)
-    long = len(rows) > _WORTH_COMPILING or numba_path.is_cached(numba_path.SMOOTHER)
+    long = len(rows) > numba_path.WORTH_COMPILING or numba_path.is_cached(numba_path.SMOOTHER)
     fast = long and numba_path.available() and compiled is not False
     run = numba_path.load(numba_path.SMOOTHER, 10_000 * n * n) if fast else _interpret
 

@@ -15,6 +15,7 @@ from typing import Any
 logger = logging.getLogger("mtkf")
 
 OLDEST_NUMBA = (0, 59)
+WORTH_COMPILING = 50_000  # fewer measurements are done in NumPy before a compilation would be
 SMOOTHER = "smoother"  # stands in for a filter's name
 
 

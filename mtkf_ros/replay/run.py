@@ -11,13 +11,12 @@ import numpy as np
 
 import mtkf_core
 from mtkf_core import Measurement, Settings, Track, Tracker
-from mtkf_core.compiled import available, is_cached
+from mtkf_core.compiled import WORTH_COMPILING, available, is_cached
 from mtkf_ros.replay.progress import Show
 from mtkf_ros.replay.recordings import Recording, Row
 from mtkf_ros.replay.truth import Truth
 
 BATCH = 2000
-LONG = 50_000  # fewer measurements are done in NumPy long before a first compilation would be
 
 
 @dataclass(frozen=True)
@@ -115,7 +114,9 @@ def _filtered(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Tra
 
 def _compiled(recording: Recording) -> bool:
     """Whether compiled code is at hand, or worth waiting for."""
-    return is_cached(recording.settings.filter) or (available() and recording.length() >= LONG)
+    return is_cached(recording.settings.filter) or (
+        available() and recording.length() >= WORTH_COMPILING
+    )
 
 
 def _chunks(recording: Recording, show: Show) -> Iterator[list[Row]]:

@@ -178,7 +178,7 @@ def test_only_a_long_recording_waits_for_a_first_compilation(
         return Tracker(settings, compiled=False)
 
     monkeypatch.setattr(run, "Tracker", tracker)
-    monkeypatch.setattr(run, "LONG", limit)
+    monkeypatch.setattr(run, "WORTH_COMPILING", limit)
     monkeypatch.setattr(run, "available", lambda: True)
     monkeypatch.setattr(run, "is_cached", lambda name: False)
     times, _, fixes = walk(8000)

@@ -151,11 +151,10 @@ def _follow(
 
     branches.write(setup, state, branch, out)
     sight = fit.sight
-    outputs.write_sample(
-        setup, out, sample, sight.y + sight.e / sight.gain, fit.sight.e, white.N, white.R
-    )
+    fix = sight.y + sight.e / sight.gain
+    outputs.write_sample(setup, out, sample, fix, sight.e, white.N, white.R)
     outputs.write_verdict(out, 1.0 if status == outputs.FUSED else 0.0, nis, likelihood)
-    out[outputs.GAIN], out[outputs.ITERATIONS], out[outputs.CONVERGED] = fit.sight.gain, 1.0, 1.0
+    out[outputs.GAIN], out[outputs.ITERATIONS], out[outputs.CONVERGED] = sight.gain, 1.0, 1.0
     return status
 
 
