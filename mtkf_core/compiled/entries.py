@@ -16,6 +16,7 @@ from mtkf_core.compiled.matrices import address, mark, release, vector_view
 from mtkf_core.engine import auto, classic, smoothing
 from mtkf_core.engine.loop import advance
 from mtkf_core.engine.setup import unpack
+from mtkf_core.settings import DIRECTION_TERMS, FILTERS
 
 _VECTOR, _ROWS = numba.float64[::1], numba.float64[:, ::1]
 SIGNATURE = (_VECTOR, _VECTOR, _ROWS, _ROWS, numba.boolean)
@@ -79,15 +80,14 @@ def _digest() -> str:
     package = Path(algebra.__file__).parent
     names = (
         "algebra.py",
-        "models.py",
-        "settings.py",
-        "measurement.py",
+        "models/*.py",
+        "measurement/*.py",
         "compiled/*.py",
         "engine/**/*.py",
         "filters/**/*.py",
     )
     files = sorted(file for name in names for file in package.glob(name))
-    versions = f"{numba.__version__} {np.__version__}".encode()
+    versions = f"{numba.__version__} {np.__version__} {FILTERS} {DIRECTION_TERMS}".encode()
     return hashlib.sha256(b"".join(map(Path.read_bytes, files)) + versions).hexdigest()[:16]
 
 

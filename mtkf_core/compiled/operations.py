@@ -12,7 +12,7 @@ from typing import Any
 
 from numba import extending, types
 
-from mtkf_core import algebra, models
+from mtkf_core import algebra
 from mtkf_core.algebra import lifted
 from mtkf_core.compiled import linking
 from mtkf_core.compiled.matrices import (
@@ -25,6 +25,7 @@ from mtkf_core.compiled.matrices import (
     new_vector,
     vector_view,
 )
+from mtkf_core.models import motion
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 NUMBER = types.Number
@@ -158,9 +159,9 @@ def _slice(a, part):
     return vector_view(a.data, part.start, min(part.stop, a.rows) - part.start, 1)
 
 
-@implements(models.usual_transition)
+@implements(motion.usual_transition)
 def _usual_transition(model, dt):
-    return models.transition(model, model.process_noise, dt)
+    return motion.transition(model, model.process_noise, dt)
 
 
 @implements(algebra.zeros)

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtkf_core import values
 from mtkf_core.algebra import Matrix, Vector, kernel, matrix_at
 from mtkf_core.filters.iteration import Iteration
 from mtkf_core.models import Model
-from mtkf_core.settings import DIRECTION_TERMS, FILTERS, SensorSettings, Settings
+from mtkf_core.settings import DIRECTION_TERMS, FILTERS, SensorSettings, Settings, values
 
 AUTO, MTG, STUDENT_T, KALMAN = map(FILTERS.index, ("auto", "mtg", "student_t", "kalman"))
 DEFAULT_RELATIVE_GAIN_VARIANCE = 0.01

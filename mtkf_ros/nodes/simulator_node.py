@@ -8,7 +8,8 @@ from typing import Any
 
 from rclpy.node import Node
 
-from mtkf_core import Settings, SettingsError, values
+from mtkf_core import Settings, SettingsError
+from mtkf_core.settings import values
 from mtkf_core.simulation import SCENARIOS, simulate
 from mtkf_ros.conversion import FADING, NANOSECONDS, POINT, TRANSFORMS
 from mtkf_ros.messages import Messages

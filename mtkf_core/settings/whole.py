@@ -1,4 +1,4 @@
-"""The one definition of every setting, for the node, the command line and Python alike."""
+"""The top-level settings, and the checks that span several keys."""
 
 from __future__ import annotations
 
@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from mtkf_core import values
-from mtkf_core.sections import ORDERS, Floats, Key, MotionSettings, SensorSettings, define
-from mtkf_core.values import FLAG, FLOATS, FRAME, choice, integer, number, positive
+from mtkf_core.settings import values
+from mtkf_core.settings.sections import ORDERS, Floats, Key, MotionSettings, SensorSettings, define
+from mtkf_core.settings.values import FLAG, FLOATS, FRAME, choice, integer, number, positive
 
 FILTERS = ("auto", "mtg", "student_t", "kalman")
 DEFAULT_SENSOR = "default"

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtkf_core import advice
 from mtkf_core import compiled as numba_path
-from mtkf_core.encoding import Encoder, numbers
 from mtkf_core.engine import inputs, outputs, track
-from mtkf_core.engine.runner import Runner
 from mtkf_core.estimate import Estimate, Layout, Track
 from mtkf_core.measurement import Measurement, Pose, Status
 from mtkf_core.models import Model
 from mtkf_core.settings import Settings, SettingsError, keys
-from mtkf_core.timeline import Timeline
+from mtkf_core.tracker import advice
+from mtkf_core.tracker.encoding import Encoder, numbers
+from mtkf_core.tracker.runner import Runner
+from mtkf_core.tracker.timeline import Timeline
 
 _BLOCK = 1024  # rows that go through the engine at a time
 

@@ -12,10 +12,10 @@ import math
 import numpy as np
 
 from mtkf_core.engine import inputs, outputs, track
-from mtkf_core.engine.runner import Runner
 from mtkf_core.engine.setup import LONGEST_STEP
-from mtkf_core.history import History
 from mtkf_core.measurement import Status
+from mtkf_core.tracker.history import History
+from mtkf_core.tracker.runner import Runner
 
 logger = logging.getLogger("mtkf")
 

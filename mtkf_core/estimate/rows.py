@@ -1,4 +1,4 @@
-"""What comes out of the tracker: one estimate, or many stacked."""
+"""One estimate, or many stacked, as views of the engine's output rows."""
 
 from __future__ import annotations
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from mtkf_core.algebra import Vector
 from mtkf_core.engine import inputs, track
-from mtkf_core.engine.runner import Runner
+from mtkf_core.tracker.runner import Runner
 
 MAX_REWIND = 10_000  # measurements
 

@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from mtkf_core import values
-from mtkf_core.values import FLAG, FLOATS, FRAME, TEXT, choice, integer, number, positive
+from mtkf_core.settings import values
+from mtkf_core.settings.values import FLAG, FLOATS, FRAME, TEXT, choice, integer, number, positive
 
 ORDERS = {"static": 1, "constant_velocity": 2, "constant_acceleration": 3}
 

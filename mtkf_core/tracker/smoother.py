@@ -13,7 +13,7 @@ from mtkf_core.engine import setup, smoothing
 from mtkf_core.estimate import Track
 from mtkf_core.measurement import Measurement, Status
 from mtkf_core.settings import Settings
-from mtkf_core.tracker import Tracker
+from mtkf_core.tracker.single import Tracker
 
 _BLOCK = 10_000
 
