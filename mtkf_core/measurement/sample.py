@@ -26,6 +26,9 @@ class Status(str, Enum):
     NO_TRANSFORM = "no_transform"
     QUEUE_FULL = "queue_full"
     UNREADABLE = "unreadable"
+    NO_DEPTH = "no_depth"  # exactly zero, which is how a depth camera says that it has none
+    OTHER_TARGET = "other_target"
+    TOO_MANY = "too_many"  # past the limit on detections in a frame, or on tracks
 
     @property
     def used(self) -> bool:
@@ -47,6 +50,8 @@ _REASONS = {
     "invalid": "a number in it is not finite, or larger than 1e30",
     "too_late": "it is later than history_length allows",
     "wild_stamp": "its stamp is far ahead of the other measurements'",
+    "no_depth": "it is exactly zero, which stands for no depth",
+    "other_target": "another detection in its frame is likelier to be the target",
 }
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from mtkf_core import compiled as numba_path
 from mtkf_core.engine import inputs, outputs, track
 from mtkf_core.estimate import Estimate, Layout, Track
-from mtkf_core.measurement import Measurement, Pose, Status
+from mtkf_core.measurement import Frame, Measurement, Pose, Status
 from mtkf_core.models import Model
 from mtkf_core.settings import Settings, SettingsError, keys
 from mtkf_core.tracker import advice
@@ -147,6 +147,28 @@ class Tracker:
             given: Any = [None if item is None else item[part] for item in (names, places, gains)]
             self._feed(self._encoder.encode_arrays(t[part], z[part], *given), out[part])
         return Track(out, self._layout)
+
+    def choose(self, frame: Frame) -> list[Measurement]:
+        """A frame's measurements, with all but the one likeliest to be the target marked as faulty.
+
+        Without a track to go by, that is the one with the highest score. Nothing changes until
+        they are given to `step` or `process`.
+        """
+        items = [detection.measurement for detection in frame.detections]
+        if len(items) < 2:
+            return items
+        if len(self._sizes) > 1:
+            self._choose_size(items)
+        ranks: dict[int, tuple[float, float]] = {}
+        for i, detection in enumerate(frame.detections):
+            row = self._encoder.rows(self._encoder.encode(items[i])[0])
+            trial = Estimate(self._timeline.try_out(row), self._layout)
+            if trial.status.used or trial.status in (Status.OUTLIER, Status.DEEP_FADE):
+                fit = np.nan_to_num(trial.log_likelihood, nan=-np.inf)
+                ranks[i] = float(fit), detection.score or 0.0
+        for i in sorted(ranks, key=ranks.__getitem__, reverse=True)[1:]:
+            items[i] = items[i]._replace(fault=Status.OTHER_TARGET)
+        return items
 
     def predict(self, t: float) -> Estimate | None:
         """The estimate for `t`, or the newest if that is later. None if no track runs then."""

@@ -52,6 +52,17 @@ class Timeline:
         runner.loop(runner.parameters, self.history.state, row, out, True)
         out[0, outputs.STATUS] = outputs.CODES[status]
 
+    def try_out(self, row: np.ndarray) -> np.ndarray:
+        """The output row that this input row would give. Nothing changes."""
+        history, t = self.history, float(row[0, inputs.T])
+        runner = history.runner
+        state = history.state.copy() if t >= history.newest else history.state_at(t)
+        out = np.empty((1, runner.output_length))
+        runner.loop(
+            runner.parameters, runner.new_state() if state is None else state, row, out, True
+        )
+        return out[0]
+
     def use(self, runner: Runner, history_length: float) -> None:
         """Go on with other settings."""
         for history in filter(None, (self.history, self._before)):
