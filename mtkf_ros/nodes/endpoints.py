@@ -7,13 +7,15 @@ import logging
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
+from rclpy.clock import Clock, ClockType
 from rclpy.impl.implementation_singleton import rclpy_implementation as rcl
 from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
+from rclpy.subscription import Subscription
 
 from mtkf_core import SettingsError
 
@@ -75,7 +77,6 @@ def subscription(
     callback: Any,
     qos: Any,
     overridable: bool = False,
-    group: Any = None,
 ) -> Any:
     """A subscription. With `overridable`, the qos_overrides parameters can change it."""
     options = QoSOverridingOptions.with_default_policies() if overridable else None
@@ -85,10 +86,21 @@ def subscription(
             topic,
             callback,
             qos,
-            callback_group=group,
             event_callbacks=events.SubscriptionEventCallbacks(use_default_callbacks=False),
             qos_overriding_options=options,
         )
+
+
+def with_info(callback: Callable[[Any, dict[str, Any]], None]) -> Callable[..., None]:
+    """For a callback that also takes what DDS says of a message. Humble says nothing."""
+    if hasattr(Subscription, "CallbackType"):
+        return callback
+    return lambda message: callback(message, {})
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:
+    """A timer that goes on whatever becomes of simulated time."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
 
 @contextmanager

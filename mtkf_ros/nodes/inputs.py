@@ -13,7 +13,6 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from mtkf_core import Settings, SettingsError
 from mtkf_ros.conversion import FADING, full_type_name
 from mtkf_ros.nodes import endpoints
-from mtkf_ros.nodes.loop import WithInfo
 from mtkf_ros.pipeline import Pipeline, sensor_topics
 
 Receiver = Callable[[str, Any], None]
@@ -93,7 +92,7 @@ class Input:
         policy = ReliabilityPolicy.RELIABLE if self._reliable else ReliabilityPolicy.BEST_EFFORT
         qos = QoSProfile(depth=self._depth, reliability=policy)
         self._subscription = endpoints.subscription(
-            self._node, type_name, self._topic, self._on_message, qos, group=WithInfo()
+            self._node, type_name, self._topic, endpoints.with_info(self._on_message), qos
         )
         self.type = type_name
         logger.info(f"{', '.join(self.sensors)}: reading {self.name} as {type_name}")

@@ -1,4 +1,4 @@
-"""Runs a node's callbacks on one thread.
+"""Runs the callbacks of a node that has a process to itself.
 
 rclpy's executor builds two wait sets for every message, which costs several times as much as the
 tracking does. This loop keeps one, and takes messages itself. It leaves services and timers, whose
@@ -7,54 +7,59 @@ handling differs between releases, to the executor.
 
 from __future__ import annotations
 
-import time
+import logging
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.callback_groups import CallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation as rcl
 from rclpy.node import Node
 
+LONGEST_WAIT = 0.1  # seconds, after which a signal is noticed
 
-class WithInfo(CallbackGroup):
-    """For subscriptions whose callbacks also take what DDS says of a message, as a dictionary.
+Call = tuple[Callable[..., None], tuple[Any, ...]]
 
-    The executor passes over them, since Humble's cannot give that.
-    """
-
-    def can_execute(self, entity: Any) -> bool:
-        return False
+logger = logging.getLogger("mtkf")
 
 
-class Loop:
+def spin(node: Node, is_over: Callable[[], bool]) -> None:
     """A subscription's callback must not create or destroy entities. All the others may."""
+    executor = SingleThreadedExecutor(context=node.context)
+    executor.add_node(node)
+    try:
+        _WaitSet(node, executor).spin(is_over)
+        while not is_over():
+            executor.spin_once(timeout_sec=LONGEST_WAIT)
+    finally:
+        executor.shutdown()
 
-    def __init__(self, node: Node) -> None:
+
+class _WaitSet:
+    """All that rests on parts of rclpy that are not documented."""
+
+    def __init__(self, node: Node, executor: SingleThreadedExecutor) -> None:
         self._node: Any = node
-        self._executor = SingleThreadedExecutor(context=node.context)
-        self._executor.add_node(node)
+        self._executor = executor
         self._sizes: tuple[int, ...] = ()
+        self._is_stale = True
 
-    def run(self, period: float, tick: Callable[[], None], is_over: Callable[[], bool]) -> None:
-        """Also call `tick` every `period` seconds, whatever becomes of simulated time."""
-        due = 0.0
-        try:
-            while not is_over():
-                now = time.monotonic()
-                if now < due:
-                    self._spin(due - now)
-                    continue
-                tick()
-                self._gather()
-                due = time.monotonic() + period
-        finally:
-            self._wait_set: Any = None
-            self._executor.shutdown()
+    def spin(self, is_over: Callable[[], bool]) -> None:
+        """Returns early if this rclpy is not as expected."""
+        while not is_over():
+            try:
+                calls = self._wait()
+            except (AttributeError, TypeError) as error:
+                logger.info(f"using rclpy's executor, which is slower, because of: {error}")
+                return
+            for callback, arguments in calls:
+                callback(*arguments)
 
     def _gather(self) -> None:
         node = self._node
-        self._subscriptions = {item.handle.pointer: item for item in node.subscriptions}
+        self._subscriptions = {
+            item.handle.pointer: (item, 2 if _takes_info(item) else 1)
+            for item in node.subscriptions
+        }
         self._topics = [item.handle for item in node.subscriptions]
         self._timers = [item.handle for item in node.timers]
         self._services = [item.handle for item in node.services]
@@ -62,8 +67,10 @@ class Loop:
         if sizes != self._sizes:
             self._sizes, self._wait_set = sizes, rcl.WaitSet(*sizes, node.context.handle)
 
-    def _spin(self, timeout: float) -> None:
+    def _wait(self) -> list[Call]:
         """Take one message from each topic that has one, so that no topic can starve another."""
+        if self._is_stale:
+            self._gather()
         wait_set = self._wait_set
         wait_set.clear_entities()
         for handle in self._topics:
@@ -72,17 +79,20 @@ class Loop:
             wait_set.add_timer(handle)
         for handle in self._services:
             wait_set.add_service(handle)
-        wait_set.wait(round(timeout * 1e9))
+        wait_set.wait(round(LONGEST_WAIT * 1e9))
 
-        for pointer in wait_set.get_ready_entities("subscription"):
-            subscription = self._subscriptions[pointer]
-            taken = subscription.handle.take_message(subscription.msg_type, False)
-            if taken is None:
-                continue
-            if type(subscription.callback_group) is WithInfo:
-                subscription.callback(*taken)
-            else:
-                subscription.callback(taken[0])
-        if wait_set.get_ready_entities("timer") or wait_set.get_ready_entities("service"):
-            self._executor.spin_once(timeout_sec=0)
-            self._gather()
+        ready = wait_set.get_ready_entities
+        self._is_stale = bool(ready("timer") or ready("service"))
+        calls: list[Call] = []
+        for pointer in ready("subscription"):
+            subscription, count = self._subscriptions[pointer]
+            if taken := subscription.handle.take_message(subscription.msg_type, False):
+                calls.append((subscription.callback, taken[:count]))
+        if self._is_stale:
+            calls.append((self._executor.spin_once, (0,)))
+        return calls
+
+
+def _takes_info(subscription: Any) -> bool:
+    kinds = getattr(subscription, "CallbackType", None)  # Humble has one kind
+    return kinds is not None and subscription._callback_type is kinds.WithMessageInfo

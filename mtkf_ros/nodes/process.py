@@ -40,11 +40,11 @@ class StopSignals:
 
 
 class RosLogHandler(logging.Handler):
-    """Passes the library's log records on to a node's logger, and so to /rosout."""
+    """Passes the library's log records on to a logger of ROS 2's, and so to /rosout."""
 
-    def __init__(self, node: Any) -> None:
+    def __init__(self, ros_logger: Any) -> None:
         super().__init__()
-        self._logger = node.get_logger()
+        self._logger = ros_logger
 
     def emit(self, record: logging.LogRecord) -> None:
         # rclpy ties a severity to the line that logs, so each needs a line of its own.
@@ -56,6 +56,13 @@ class RosLogHandler(logging.Handler):
             self._logger.info(record.getMessage())
 
 
+def pass_log_to(ros_logger: Any) -> None:
+    logger = logging.getLogger("mtkf")
+    logger.addHandler(RosLogHandler(ros_logger))
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+
+
 def use_one_thread() -> None:
     """BLAS threads only slow matrices this small. A count that the user has set stands."""
     if not any(name in os.environ for name in THREAD_VARIABLES):
@@ -65,7 +72,7 @@ def use_one_thread() -> None:
 def run(module_name: str) -> int:
     """Run what a module's `create(arguments)` makes, until a signal arrives.
 
-    That has a `node`, a `tick()` to be called every `period` seconds, and a `close()`.
+    That has a `node` and a `close()`.
     """
     with StopSignals() as stop:
         use_one_thread()
@@ -73,7 +80,7 @@ def run(module_name: str) -> int:
 
         from mtkf_core import SettingsError
         from mtkf_ros.files import FileError
-        from mtkf_ros.nodes.loop import Loop
+        from mtkf_ros.nodes.loop import spin
 
         try:
             program = importlib.import_module(module_name).create(sys.argv)
@@ -83,7 +90,7 @@ def run(module_name: str) -> int:
             return 2
         gc.freeze()  # or each full collection pauses the node to walk through every library
         try:
-            Loop(program.node).run(program.period, program.tick, lambda: stop.received)
+            spin(program.node, lambda: stop.received)
         finally:
             program.close()
             leave_ros(program.node)
@@ -117,8 +124,5 @@ def start_node(name: str, arguments: list[str], **options: Any) -> Any:
     except (rcl.RCLError, rcl.RCLInvalidROSArgsError, rcl.UnknownROSArgsError) as error:
         raise SettingsError(f"ROS 2 cannot start: {error}") from None
     node = rclpy.create_node(name, automatically_declare_parameters_from_overrides=True, **options)
-    logger = logging.getLogger("mtkf")
-    logger.addHandler(RosLogHandler(node))
-    logger.setLevel(logging.INFO)
-    logger.propagate = False
+    pass_log_to(node.get_logger())
     return node

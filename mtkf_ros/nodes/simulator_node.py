@@ -87,6 +87,7 @@ class SimulatorNode:
             f"{scenario}, seed {seed}, at {self._speed:g} times real time: "
             f"waiting for a subscriber to {topics}"
         )
+        endpoints.steady_timer(node, self.period, self.tick)
 
     def close(self) -> None:
         """The simulator starts nothing that outlives its node."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Sequence
-from functools import partial
+import threading
+from collections.abc import Callable, Sequence
+from functools import partial, wraps
 from typing import Any
 
 from rclpy.node import Node
@@ -48,13 +49,25 @@ def create(arguments: list[str]) -> TrackerNode:
     return TrackerNode(node, Settings.from_dict(parameters.take_given(node)), notices)
 
 
+def _alone(method: Callable[..., Any]) -> Callable[..., Any]:
+    """For each way in. A callback group would not hold back a thread that sets a parameter."""
+
+    @wraps(method)
+    def locked(self: TrackerNode, *arguments: Any) -> Any:
+        with self._lock:
+            return method(self, *arguments)
+
+    return locked
+
+
 class TrackerNode:
-    """Everything here runs on the loop's one thread."""
+    """Makes a node track. Any executor can then spin it."""
 
     period = 1 / TICKS_PER_SECOND
 
     def __init__(self, node: Node, settings: Settings, notices: Sequence[str] = ()) -> None:
         self.node, self._clock, self._notices = node, node.get_clock(), notices
+        self._lock = threading.RLock()
         in_force = ", ".join(f"{key}={value}" for key, value in settings.to_dict().items())
         logger.info(f"settings in force: {in_force}")
         parameters.declare_settings(node, settings)
@@ -77,6 +90,8 @@ class TrackerNode:
         self._set_frequency(settings.frequency)
         parameters.on_change(node, self._reconfigure)
         self._warm_up.start()
+        self.tick()
+        endpoints.steady_timer(node, self.period, self.tick)
 
     def close(self) -> None:
         """End what the node has started."""
@@ -104,10 +119,12 @@ class TrackerNode:
     def _now(self) -> int:
         return self._clock.now().nanoseconds
 
+    @_alone
     def _on_message(self, sensor: str, message: Any) -> None:
         now = self._now()
         self._track(self._pipeline.receive(sensor, message, now), now)
 
+    @_alone
     def _on_tf(self, message: Any, static: bool) -> None:
         now = self._now()
         self._track(self._pipeline.add_transforms(message, now, static), now)
@@ -140,6 +157,7 @@ class TrackerNode:
         sensors = (health.used for health in self._health.values())
         return self._track_clock.status(now, self._tracker.settings.track_timeout, sensors)
 
+    @_alone
     def _on_timer(self) -> None:
         """Publish a prediction: STARTED once, then TRACKING or COASTING, and LOST once."""
         now = self._now()
@@ -155,6 +173,7 @@ class TrackerNode:
         elif last is not None:
             self._outputs.state(*last, LOST)
 
+    @_alone
     def tick(self) -> None:
         """The chores, which go on whether or not there is a /clock."""
         now = self._now()
@@ -191,6 +210,7 @@ class TrackerNode:
         }
         self._diagnostics.publish(now / NANOSECONDS, verdict, values, self._health)
 
+    @_alone
     def _on_reset(self, _request: Any, response: Any) -> Any:
         self._tracker.reset()
         self._pipeline.reset()
@@ -202,6 +222,7 @@ class TrackerNode:
         response.success, response.message = self._set_pose(request.pose)
         return response
 
+    @_alone
     def _set_pose(self, message: Any) -> tuple[bool, str]:
         """Restart at the newest measurement's time, so that none on its way is too late."""
         now = self._now()
@@ -236,6 +257,7 @@ class TrackerNode:
         if pose is not None:
             self._tracker.set_position(measurement.t, *pose)
 
+    @_alone
     def _reconfigure(self, changes: dict[str, Any]) -> None:
         before = self._tracker.settings
         settings = before.updated(changes)
