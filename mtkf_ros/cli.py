@@ -20,7 +20,7 @@ from mtkf_ros.nodes.process import use_one_thread
 
 # Each module has add_arguments(parser) and run(args) -> exit status.
 COMMANDS = {
-    "replay": ("mtkf_ros.replay.command", "Track the target in a bag or a table."),
+    "replay": ("mtkf_ros.replay_command", "Track the target in a bag or a table."),
     "simulate": ("mtkf_ros.replay.simulate", "Write a simulated scenario as a bag or a table."),
     "study": ("mtkf_ros.study.command", "Run the paper's Monte Carlo study."),
     "tune": ("mtkf_ros.tune", "Turn a recording into a settings file."),

@@ -12,7 +12,7 @@ from mtkf_core import Estimate, Settings, Status
 from mtkf_ros.conversion import NANOSECONDS
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.truth import Score
-from mtkf_ros.report.wording import many, printable
+from mtkf_ros.wording import many, printable
 
 
 class Summary:

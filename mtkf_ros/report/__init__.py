@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from importlib import import_module
-from typing import TYPE_CHECKING
 
 from mtkf_core import Settings
+from mtkf_ros.replay.run import Batch
+from mtkf_ros.replay.summary import Summary
 from mtkf_ros.report.history import History
-
-if TYPE_CHECKING:
-    from mtkf_ros.replay.run import Batch
-    from mtkf_ros.replay.summary import Summary
 
 
 class Report:

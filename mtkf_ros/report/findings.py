@@ -5,15 +5,13 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from mtkf_core import Status
+from mtkf_ros.replay.summary import Summary
 from mtkf_ros.report.history import History, SensorHistory
 from mtkf_ros.report.residuals import Growth
-from mtkf_ros.report.wording import many, number, percent
-
-if TYPE_CHECKING:
-    from mtkf_ros.replay.summary import Summary
+from mtkf_ros.wording import many, number, percent
 
 MOST_SENSORS = 4  # that get a finding; the table has them all
 FEWEST_FOR_VERDICT = 30

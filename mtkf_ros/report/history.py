@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mtkf_core import Settings, Track
 from mtkf_core.metrics import nees_limit
 from mtkf_ros.conversion import NANOSECONDS
+from mtkf_ros.replay.run import Batch
 from mtkf_ros.report.residuals import FEWEST, Growth, Residuals, scatter, unbroken
 from mtkf_ros.report.thinning import Columns, Thinned, select
-
-if TYPE_CHECKING:
-    from mtkf_ros.replay.run import Batch
 
 MOST_STATES = 12  # of a custom model
 MOST_AXES = 3

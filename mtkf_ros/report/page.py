@@ -7,19 +7,16 @@ import html
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mtkf_core.settings import keys
+from mtkf_ros.replay.summary import Summary
 from mtkf_ros.report.findings import findings
 from mtkf_ros.report.history import MOST_STATES, History, SensorHistory
 from mtkf_ros.report.pictures import Pictures
 from mtkf_ros.report.plot import WIDTH, Picture, house_style
-from mtkf_ros.report.wording import many, number, percent, printable
-
-if TYPE_CHECKING:
-    from mtkf_ros.replay.summary import Summary
+from mtkf_ros.wording import many, number, percent, printable
 
 OPEN_SENSORS = 4  # with more, each one's plots are folded away
 # The browser itself then refuses to run or fetch anything.

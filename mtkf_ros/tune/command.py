@@ -18,11 +18,11 @@ from mtkf_ros.files.settings_writer import write_settings
 from mtkf_ros.replay.inputs import add_input_arguments, open_input
 from mtkf_ros.replay.progress import progress
 from mtkf_ros.replay.recordings import Recording
-from mtkf_ros.report.wording import many, printable
 from mtkf_ros.tune import writing
 from mtkf_ros.tune.comparison import Candidate, Comparison
 from mtkf_ros.tune.sampling import stretches
 from mtkf_ros.tune.trial import learned_settings
+from mtkf_ros.wording import many, printable
 
 # Of a longer recording, the candidates are compared on so many evenly spaced stretches.
 STRETCH, STRETCHES = 1000, 20

@@ -8,10 +8,10 @@ from collections import Counter
 from typing import Any
 
 from mtkf_core import Settings, Status
-from mtkf_ros.report.wording import many, number, percent, printable
 from mtkf_ros.tune.comparison import Candidate, Comparison, rounded
 from mtkf_ros.tune.search import PROCESS_NOISE
 from mtkf_ros.tune.trial import Score
+from mtkf_ros.wording import many, number, percent, printable
 
 
 def table(comparison: Comparison) -> list[str]:

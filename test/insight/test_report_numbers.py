@@ -7,7 +7,7 @@ from insight_support import receding
 from mtkf_ros.report import thinning
 from mtkf_ros.report.plot import limits
 from mtkf_ros.report.residuals import Growth, scatter, unbroken
-from mtkf_ros.report.wording import number, percent
+from mtkf_ros.wording import number, percent
 
 
 def growth(times, fixes, origins=None):
