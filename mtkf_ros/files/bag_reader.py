@@ -15,6 +15,7 @@ from mtkf_ros.files import FileError, cause
 from mtkf_ros.files.bag_folder import ENDINGS, METADATA, find_contents
 from mtkf_ros.files.message_types import Decoder, decoders, require_rosbags
 from mtkf_ros.files.storage.base import MALFORMED, Channel, Storage
+from mtkf_ros.files.storage.limits import TooLarge
 
 _BAG_STARTS = (b"\x89MCAP", b"SQLite format", b"#ROSBAG", b"\x28\xb5\x2f\xfd")
 _RENAMED_TYPES = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
@@ -66,8 +67,8 @@ def _unpacking(decode: Decoder) -> Decoder:
 class _ChannelDecoder:
     """Decodes one channel. `decode` is the way that worked last; `retry` tries them all."""
 
-    def __init__(self, channel: Channel, expected_type: str) -> None:
-        self.topic = _topic_name(channel.topic)
+    def __init__(self, channel: Channel, expected_type: str, storage: Storage) -> None:
+        self.topic, self._storage = _topic_name(channel.topic), storage
         self._untried: Iterator[Decoder] = iter(())
         # A topic has one type: what a second publisher sent as another is unreadable.
         if _reported_type(channel) == expected_type:
@@ -84,6 +85,9 @@ class _ChannelDecoder:
             decode = _unpacking(layout) if packed else layout
             try:
                 message = decode(data)
+            except TooLarge as error:
+                self._storage.report(f"is read only in part: {error}")
+                break
             except Exception:  # generated code raises whatever damaged bytes lead it into
                 continue
             self.decode = decode
@@ -144,7 +148,7 @@ class BagReader:
             self.unreadable.pop(name, None)
         for file_name, storage in self._storages.items():
             channels = {
-                number: _ChannelDecoder(channel, self.topics[name].type)
+                number: _ChannelDecoder(channel, self.topics[name].type, storage)
                 for number, channel in storage.channels.items()
                 if (name := _topic_name(channel.topic)) in names
             }

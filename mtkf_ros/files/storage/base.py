@@ -9,9 +9,10 @@ from collections import Counter
 from collections.abc import Collection, Iterator
 from operator import attrgetter, itemgetter
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mtkf_ros.files import FileError
+from mtkf_ros.files.storage import limits
 
 # The log time in nanoseconds, the channel's number and the serialised message.
 Record = tuple[int, int, bytes]
@@ -19,7 +20,7 @@ Record = tuple[int, int, bytes]
 # What parsing raises on bytes that are not what the format says.
 MALFORMED = (struct.error, ValueError, KeyError, IndexError, OverflowError, RecursionError)
 
-_TIME = itemgetter(0)
+_TIME, _CONTENT = itemgetter(0), itemgetter(2)
 
 
 class Channel(NamedTuple):
@@ -74,12 +75,13 @@ class ChunkedStorage(Storage):
         self.path = path
         self.size = path.stat().st_size
         self.chunks: list[Chunk] = []
+        self._declared = 0
         try:
             self._read_index()
         except FileError:
             raise
         except MALFORMED:
-            self.channels, self.chunks = {}, []
+            self.channels, self.chunks, self._declared = {}, [], 0
             listed, self.counts = self.counts.total(), Counter()
             self._build_index()
             self.check_count(listed - sum(self.counts[number] for number in self.channels))
@@ -92,6 +94,9 @@ class ChunkedStorage(Storage):
             if chunk.channels and wanted.isdisjoint(chunk.channels):
                 continue
             due = bisect_right(pending, chunk.first_time, key=_TIME)
+            waiting = sum(map(len, map(_CONTENT, pending[due:])))
+            if waiting + limits.RECORD_COST * (len(pending) - due) > limits.MAX_HELD:
+                due = len(pending)  # out of order, rather than without bound
             yield from pending[:due]
             del pending[:due]
             pending += self._load(chunk.offset, chunk.length, wanted)
@@ -104,7 +109,16 @@ class ChunkedStorage(Storage):
             return b""
         with self.path.open("rb") as stream:
             stream.seek(offset)
-            return stream.read(max(0, min(length, self.size - offset)))
+            return stream.read(max(0, min(length, self.size - offset, limits.MAX_BYTES + self.RUN)))
+
+    def remember(self, table: dict[int, Any], number: int, texts: tuple[str, ...]) -> None:
+        """Keep the first declaration of a schema or a channel."""
+        if number not in table:
+            self._declared += sum(map(len, texts)) + limits.RECORD_COST
+            if self._declared > limits.MAX_HELD:
+                limit = limits.MAX_HELD // limits.MIB
+                raise limits.TooLarge(f"its definitions pass the limit of {limit} MiB")
+            table[number] = texts
 
     def _build_index(self) -> None:
         for offset, length in self._runs():
@@ -118,6 +132,8 @@ class ChunkedStorage(Storage):
         records: list[Record] = []
         try:
             self._parse(self.read(offset, length), wanted, records)
+        except limits.TooLarge as error:
+            self.report(f"is read only in part: {error}")
         except MALFORMED:
             if not self.problems:
                 self.report(f"is damaged after byte {offset}")
@@ -132,5 +148,10 @@ class ChunkedStorage(Storage):
         """The offset and length of consecutive runs of records, found without the index."""
 
     @abstractmethod
-    def _parse(self, data: bytes, wanted: frozenset[int] | None, records: list[Record]) -> None:
-        """Append the wanted messages (None: all) and note channels, raising at any damage."""
+    def _parse(
+        self, data: bytes, wanted: frozenset[int] | None, records: list[Record], inner: bool = False
+    ) -> None:
+        """Append the wanted messages (None: all) and note channels, raising at any damage.
+
+        `inner` is for the content of a chunk, which may not hold another.
+        """

@@ -9,6 +9,7 @@ from zlib import crc32
 
 from mtkf_ros.files.storage.base import Channel, Chunk, ChunkedStorage, Record
 from mtkf_ros.files.storage.compression import decompress
+from mtkf_ros.files.storage.limits import MAX_HELD, MAX_RECORDS, check_size, too_many
 
 MAGIC = b"\x89MCAP0\r\n"
 
@@ -19,7 +20,7 @@ _MESSAGE_HEAD = Struct("<H4xQ8x")  # channel and log time
 _TAIL = Struct("<BQQ8xI8s")  # the footer record and the closing magic
 
 
-def _sized(data: bytes, at: int) -> tuple[bytes, int]:
+def _sized(data: memoryview, at: int) -> tuple[memoryview, int]:
     """A field that starts with its length, and where the next one starts."""
     end = at + 4 + unpack_from("<I", data, at)[0]
     if end > len(data):
@@ -27,10 +28,10 @@ def _sized(data: bytes, at: int) -> tuple[bytes, int]:
     return data[at + 4 : end], end
 
 
-def _texts(data: bytes, at: int, count: int) -> Iterator[str]:
+def _texts(data: memoryview, at: int, count: int) -> Iterator[str]:
     for _ in range(count):
         field, at = _sized(data, at)
-        yield field.decode(errors="replace")
+        yield str(field[:MAX_HELD], errors="replace")
 
 
 class McapStorage(ChunkedStorage):
@@ -50,19 +51,27 @@ class McapStorage(ChunkedStorage):
         summary = self.read(start or self.size, self.size - start - len(MAGIC) - 4)
         if checksum and crc32(summary) != checksum:
             raise ValueError("the summary is damaged")
-        at = 0
+        at, view, declared = 0, memoryview(summary), []
         while summary[at] != _FOOTER:
             opcode, length = _PREFIX.unpack_from(summary, at)
             at += _PREFIX.size + length
-            body = summary[at - length : at]
+            body = view[at - length : at]
             if opcode == _CHUNK_INDEX:
                 first_time, offset, size = unpack_from("<Q8xQQ", body)
                 channels = frozenset(n for (n,) in iter_unpack("<H8x", _sized(body, 32)[0]))
                 self.chunks.append(Chunk(first_time, offset, size, channels))
             elif opcode == _STATISTICS:
                 self.counts.update(dict(iter_unpack("<HQ", _sized(body, 42)[0])))
+            elif opcode == _CHANNEL:
+                declared.append(body)
             else:
                 self._declare(opcode, body)
+        # Each part of a summary is optional, and the parts come in any order.
+        for body in declared:
+            schema = unpack_from("<H", body, 2)[0]
+            if schema and schema not in self._schemas:
+                raise ValueError("the summary leaves out a schema")
+            self._declare(_CHANNEL, body)
         if not (self.chunks and self.counts and self.counts.keys() <= self.channels.keys()):
             raise ValueError("the summary leaves out what is needed")
 
@@ -83,7 +92,9 @@ class McapStorage(ChunkedStorage):
                     start = at
         yield start, at - start
 
-    def _parse(self, data: bytes, wanted: frozenset[int] | None, records: list[Record]) -> None:
+    def _parse(
+        self, data: bytes, wanted: frozenset[int] | None, records: list[Record], inner: bool = False
+    ) -> None:
         at, size = 0, len(data)
         prefix, head, append = _PREFIX.unpack_from, _MESSAGE_HEAD.unpack_from, records.append
         while at < size:
@@ -94,32 +105,35 @@ class McapStorage(ChunkedStorage):
                 channel, time = head(data, start)
                 if wanted is None or channel in wanted:
                     append((time, channel, data[start + 22 : at]))
-            elif opcode == _CHUNK:
-                self._parse_chunk(data[start:at], wanted, records)
-            elif at > size or opcode in (0, _MESSAGE):
+                    if len(records) > MAX_RECORDS:
+                        raise too_many()
+            elif opcode == _CHUNK and not inner:
+                self._parse_chunk(memoryview(data)[start:at], wanted, records)
+            elif at > size or opcode in (0, _MESSAGE, _CHUNK):
                 raise ValueError("a record is incomplete")
             else:
-                self._declare(opcode, data[start:at])
+                self._declare(opcode, memoryview(data)[start:at])
 
     def _parse_chunk(
-        self, body: bytes, wanted: frozenset[int] | None, records: list[Record]
+        self, body: memoryview, wanted: frozenset[int] | None, records: list[Record]
     ) -> None:
         size, checksum = unpack_from("<16xQI", body)
+        check_size(size)
         method, at = _sized(body, 28)
         packed_size = unpack_from("<Q", body, at)[0]
-        data = decompress(method.decode(), body[at + 8 : at + 8 + packed_size], size)
+        data = decompress(str(method, "ascii"), body[at + 8 : at + 8 + packed_size], size)
         if len(data) == size and checksum and crc32(data) != checksum:
             raise ValueError("a chunk fails its checksum")
-        self._parse(data, wanted, records)
+        self._parse(data, wanted, records, inner=True)
         if len(data) != size:
             raise ValueError("a chunk is incomplete")
 
-    def _declare(self, opcode: int, body: bytes) -> None:
+    def _declare(self, opcode: int, body: memoryview) -> None:
         if opcode == _SCHEMA:
             name, _, definition = _texts(body, 2, 3)
-            self._schemas.setdefault(unpack_from("<H", body)[0], (name, definition))
+            self.remember(self._schemas, unpack_from("<H", body)[0], (name, definition))
         elif opcode == _CHANNEL:
             number, schema = unpack_from("<HH", body)
             topic, encoding = _texts(body, 4, 2)
             name, definition = self._schemas.get(schema, ("", ""))
-            self.channels.setdefault(number, Channel(topic, name, definition, encoding))
+            self.remember(self.channels, number, Channel(topic, name, definition, encoding))

@@ -7,18 +7,22 @@ from struct import Struct, iter_unpack, unpack
 
 from mtkf_ros.files import FileError
 from mtkf_ros.files.storage.base import MALFORMED, Channel, Chunk, ChunkedStorage, Record
-from mtkf_ros.files.storage.compression import MAX_BYTES, decompress
+from mtkf_ros.files.storage.compression import decompress
+from mtkf_ros.files.storage.limits import MAX_RECORDS, check_size, too_many
 
 MAGIC = b"#ROSBAG V2.0\n"
 
 _MESSAGE, _CHUNK, _CHUNK_INFO, _CONNECTION = b"\x02", b"\x05", b"\x06", b"\x07"
 _LENGTH = Struct("<I").unpack_from
 _MAX_HEADER = 1 << 16
+_MAX_FIELDS = 1 << 24  # bytes, most of them a definition
 
 Fields = dict[bytes, bytes]
 
 
 def _fields(data: bytes, at: int, end: int) -> Fields:
+    if end - at > _MAX_FIELDS:
+        raise ValueError("a header is too long")
     fields = {}
     while at < end:
         start = at + 4
@@ -91,26 +95,31 @@ class Ros1Storage(ChunkedStorage):
                     start = at
         yield start, at - start
 
-    def _parse(self, data: bytes, wanted: frozenset[int] | None, records: list[Record]) -> None:
+    def _parse(
+        self, data: bytes, wanted: frozenset[int] | None, records: list[Record], inner: bool = False
+    ) -> None:
         at, size = 0, len(data)
         while at < size:
             header, start, at = _record(data, at)
             kind = header[b"op"]
-            if kind == _CHUNK:
-                limit = _LENGTH(header[b"size"])[0]
+            if kind == _CHUNK and not inner:
+                declared = _LENGTH(header[b"size"])[0]
+                check_size(declared)
                 if _is_unfinished(header, at - start):
-                    at, limit = size, MAX_BYTES
+                    at, declared = size, None
                 method = header[b"compression"].decode()
-                inner = decompress(method, data[start:at], limit)
-                self._parse(inner, wanted, records)
-                if len(inner) != limit:
+                content = decompress(method, memoryview(data)[start:at], declared)
+                self._parse(content, wanted, records, inner=True)
+                if len(content) != declared:
                     raise ValueError("a chunk is incomplete")
-            elif at > size:
+            elif at > size or kind == _CHUNK:
                 raise ValueError("a record is incomplete")
             elif kind == _MESSAGE:
                 (channel,) = _LENGTH(header[b"conn"])
                 if wanted is None or channel in wanted:
                     records.append((_nanoseconds(header[b"time"]), channel, data[start:at]))
+                    if len(records) > MAX_RECORDS:
+                        raise too_many()
             elif kind == _CONNECTION:
                 self._declare(header, data[start:at])
 
@@ -119,4 +128,4 @@ class Ros1Storage(ChunkedStorage):
         texts = (header[b"topic"], fields[b"type"], fields[b"message_definition"])
         topic, name, definition = (text.decode(errors="replace") for text in texts)
         channel = Channel(topic, name, definition, "ros1")
-        self.channels.setdefault(_LENGTH(header[b"conn"])[0], channel)
+        self.remember(self.channels, _LENGTH(header[b"conn"])[0], channel)
