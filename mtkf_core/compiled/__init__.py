@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import logging
 import os
-import sys
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -33,9 +32,13 @@ def is_cached(filter_name: str) -> bool:
     loop = entries.dispatcher(filter_name)
     if loop.signatures or loop.stats.cache_path is None:
         return bool(loop.signatures)
-    name = f"*.{loop.__qualname__}-*.py{sys.version_info[0]}{sys.version_info[1]}*.nbc"
-    changed = Path(entries.__file__).stat().st_mtime
-    return any(file.stat().st_mtime >= changed for file in Path(loop.stats.cache_path).glob(name))
+    files = {file.name for file in Path(loop.stats.cache_path).glob(f"*.{loop.__qualname__}-*.nbc")}
+    try:
+        # Only Numba's own index knows for which processor and source each file was made.
+        key = loop._cache._index_key(entries.SIGNATURE, loop.targetctx.codegen())
+        return bool(files) and loop._cache._cache_file._load_index().get(key) in files
+    except (AttributeError, TypeError):  # a Numba that keeps it otherwise
+        return bool(files)
 
 
 def load(filter_name: str, scratch: int = 0) -> Any:
