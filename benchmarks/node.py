@@ -40,7 +40,13 @@ PROGRAMS = {
         "mtkf_ros/msg/FadingMeasurement",
         "relayed",
     ),
+    "spun": (
+        [sys.executable, str(Path(__file__).with_name("spun.py"))],
+        "mtkf_ros/msg/StateEstimate",
+        "estimate",
+    ),
 }
+RIVALS = "node", "relay"
 
 
 class Subject:
@@ -98,6 +104,12 @@ class Subject:
             return None
         return (np.array(self._arrivals) - sent) / 1e9
 
+    def processor_time(self) -> float:
+        """The seconds that all of the program's threads have run."""
+        assert self._child is not None
+        threads = Path(f"/proc/{self._child.pid}/task").glob("*/schedstat")
+        return sum(int(file.read_text().split()[0]) for file in threads) / 1e9
+
     def stop(self) -> None:
         if self._child is not None:
             self._child.terminate()
@@ -154,9 +166,9 @@ def start_times(rounds: int) -> dict[str, float]:
     rclpy.create_node("first").destroy_node()
     for variable in PROFILE_VARIABLES:
         del os.environ[variable]
-    times: dict[str, list[float]] = {name: [] for name in PROGRAMS}
+    times: dict[str, list[float]] = {name: [] for name in RIVALS}
     for _ in range(rounds):
-        for name in PROGRAMS:
+        for name in RIVALS:
             with subject(name) as program:
                 times[name].append(program.start())
     rclpy.shutdown()
@@ -188,6 +200,23 @@ def rates_held(programs: dict[str, Subject], duration: float, factor: float) -> 
     return held
 
 
+def loop_against_executor(rounds: int) -> Row:
+    """What mtkf_ros/nodes/loop.py saves, in processor time, which a busy machine hardly changes."""
+    with subject("node") as node, subject("spun") as spun:
+        costs: dict[Subject, list[float]] = {node: [], spun: []}
+        for program in costs:
+            program.start()
+        for _ in range(rounds):
+            for program, turns in costs.items():
+                before = program.processor_time()
+                program.feed(LATENCY_RATE, 1.0)
+                turns.append((program.processor_time() - before) / LATENCY_RATE * 1e6)
+    ours, theirs = (float(np.median(turns)) for turns in costs.values())
+    ratio, detail = ours / theirs, f"{ours:.0f} µs against {theirs:.0f} µs"
+    label = "Processor time for a measurement"
+    return Row(label, ratio, "of that under rclpy.spin", "≤ 0.75", ratio <= 0.75, detail)
+
+
 def measure(quick: bool = False) -> list[Row]:
     if find_spec("rclpy") is None or shutil.which("tracker_node") is None:
         logging.warning("the node's benchmark needs ROS 2: scripts/env python -m benchmarks node")
@@ -208,12 +237,13 @@ def measure(quick: bool = False) -> list[Row]:
                 program.feed(LATENCY_RATE, 0.5)
             latency = latencies(programs, 3 if quick else 25)
             rate = rates_held(programs, *((0.5, 1.4) if quick else (2.0, 1.12)))
+        saving = loop_against_executor(3 if quick else 9)
     finally:
         rclpy.try_shutdown()
 
     rows = []
     for label, percent in ("median", 50), ("99th percentile", 99):
-        ours, theirs = (np.percentile(latency[name], percent) * 1e6 for name in PROGRAMS)
+        ours, theirs = (np.percentile(latency[name], percent) * 1e6 for name in RIVALS)
         ratio, detail = ours / theirs, f"{ours:.0f} µs against {theirs:.0f} µs"
         rows.append(
             Row(f"Node latency, {label}", ratio, "times the relay's", "≤ 1.5", ratio <= 1.5, detail)
@@ -226,4 +256,4 @@ def measure(quick: bool = False) -> list[Row]:
     extra = start["node"] - start["relay"]
     detail = f"{start['node']:.2f} s against {start['relay']:.2f} s"
     rows.append(Row("Start to first estimate", extra, "s more", "≤ 1.5", extra <= 1.5, detail))
-    return rows
+    return [*rows, saving]
