@@ -21,5 +21,20 @@ install(PROGRAMS bin/mtkf bin/simulator_node bin/tracker_node DESTINATION lib/${
 install(PROGRAMS bin/mtkf DESTINATION bin)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 
+if(BUILD_TESTING)
+  # The tests that need nothing beyond apt. scripts/test runs the others too.
+  find_package(Python3 REQUIRED COMPONENTS Interpreter)
+  foreach(part core node promises)
+    set(result ${AMENT_TEST_RESULTS_DIR}/${PROJECT_NAME}/${part}.xunit.xml)
+    ament_add_test(${part}
+      COMMAND ${Python3_EXECUTABLE} -m pytest test/${part} -p no:cacheprovider --junit-xml=${result}
+      RESULT_FILE ${result}
+      WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
+      ENV OPENBLAS_NUM_THREADS=1
+      APPEND_ENV PATH=${CMAKE_INSTALL_PREFIX}/lib/${PROJECT_NAME}
+      TIMEOUT 1800)
+  endforeach()
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

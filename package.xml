@@ -32,6 +32,10 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
 
+  <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-pytest</test_depend>
+  <test_depend>ros2topic</test_depend>
+
   <member_of_group>rosidl_interface_packages</member_of_group>
 
   <export>

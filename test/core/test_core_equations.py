@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pytest
 from core_support import FILTERS, constant_velocity, measurements
-from filterpy.kalman import KalmanFilter
 from numpy.linalg import inv
 from numpy.testing import assert_allclose
 
@@ -120,7 +119,7 @@ MODELS = {
 
 def filterpy_run(model, m, times, z):
     n = m * len(MODELS[model](1.0)[0])
-    reference = KalmanFilter(n, m)
+    reference = pytest.importorskip("filterpy.kalman").KalmanFilter(n, m)
     reference.x, reference.P = np.ones(n), 4.0 * np.eye(n)
     reference.H, reference.R = np.eye(m, n), 0.25 * np.eye(m)
     steps = [MODELS[model](dt) for dt in np.diff(times, prepend=times[0])]

@@ -13,6 +13,7 @@ from mtkf_ros.messages import ESTIMATE
 from mtkf_ros.nodes.process import THREAD_VARIABLES
 
 CONFIG = Path(__file__).parents[2] / "config"
+RELEASED_BAG = Path(__file__).parents[1] / "promises" / "0.1.0" / "paper_bag"
 PLAIN = {"filter": "kalman", "sensors": {"default": {"reliability": "reliable"}}}
 SIGNALS = {
     "SIGINT": [signal.SIGINT],
@@ -88,8 +89,7 @@ def test_apt_packages_suffice_for_the_nodes_and_replay_names_what_it_lacks(graph
     node.await_count(node.estimates, 10)
     assert node.status("track")["compiled"] == "false"
 
-    assert graph.run("mtkf", "simulate", "--steps", 5, "--output", "bag").wait() == 0
-    replay = graph.run("mtkf", "replay", "bag", **stock)
+    replay = graph.run("mtkf", "replay", RELEASED_BAG, **stock)
     assert replay.wait() == 2
     assert "install" in replay.log and "rosbags" in replay.log
 

@@ -9,7 +9,6 @@ import pytest
 from graph import fix, messages, ns, ros_type, seconds
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
-from rosbags.rosbag2 import Reader
 
 from mtkf_core import Tracker
 from mtkf_ros.conversion import POINT, TRANSFORMS
@@ -32,6 +31,7 @@ def tf(t, child, position, rotation=None):
     [("paper", ["default"]), ("cameras", ["camera1", "camera2", "camera3"])],
 )
 def test_dds_and_replay_give_the_same_estimates(graph, start, scenario, sensors):
+    rosbag2 = pytest.importorskip("rosbags.rosbag2")
     bag, table, config = graph.folder / "bag", graph.folder / "t.csv", CONFIG / f"{scenario}.yaml"
     numba = {"MTKF_NUMBA": os.environ.get("MTKF_NUMBA")}
     simulate = "mtkf", "simulate", "--scenario", scenario, "--steps", 200, "--output", bag
@@ -45,7 +45,7 @@ def test_dds_and_replay_give_the_same_estimates(graph, start, scenario, sensors)
     ]
     patient = "-p", "transform_timeout:=60"
     node = start(None, "--params-file", config, *reliable, *patient, **numba)
-    with Reader(bag) as reader:
+    with rosbag2.Reader(bag) as reader:
         inputs = [item for item in reader.connections if item.topic != "/truth"]
         publishers = {item.topic: graph.publisher(item.msgtype, item.topic) for item in inputs}
         sent = 0
