@@ -65,7 +65,7 @@ def measure(quick: bool = False) -> list[Row]:
     if "Stone Soup" in took:
         rows.append(slower("Stone Soup's Kalman filter", "Stone Soup"))
     else:
-        print("Stone Soup's row needs `pip install stonesoup`", file=sys.stderr)
+        print("Stone Soup's row needs `scripts/env pip install stonesoup`", file=sys.stderr)
     rows += [_sensor_row(name, quick) for name in ("mtg", "auto")]
     return rows if quick else rows + [_compile_row(name) for name in ("mtg", "auto")]
 

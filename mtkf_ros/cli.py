@@ -17,6 +17,7 @@ from pathlib import Path
 
 from mtkf_ros import interrupts
 from mtkf_ros.nodes.process import use_one_thread
+from mtkf_ros.wording import pip_install
 
 # Each module has add_arguments(parser) and run(args) -> exit status.
 COMMANDS = {
@@ -120,7 +121,7 @@ def _cause(error: BaseException) -> str | None:
     """What the user can do something about, or None for a fault of ours."""
     if isinstance(error, ModuleNotFoundError):
         package = PACKAGES.get((error.name or "").partition(".")[0])
-        return package and f"this needs {package}: install it with `pip install {package}`"
+        return package and f"this needs {package}: install it with `{pip_install(package)}`"
     if isinstance(error, MemoryError):
         return "out of memory"
     if isinstance(error, OSError):

@@ -1,8 +1,9 @@
-"""Numbers and names as people read them."""
+"""Numbers, names and advice as people read them."""
 
 from __future__ import annotations
 
 import math
+import shlex
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -24,6 +25,15 @@ def percent(share: float) -> str:
 
 def many(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def pip_install(package: str) -> str:
+    """The command, with NumPy held: a newer one would break a ROS 2's other packages."""
+    try:
+        import numpy
+    except ImportError:
+        return shlex.join(["pip", "install", package])
+    return shlex.join(["pip", "install", package, f"numpy=={numpy.__version__}"])
 
 
 def printable(text: str) -> str:

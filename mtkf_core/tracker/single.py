@@ -42,7 +42,8 @@ class Tracker:
     ) -> None:
         self.settings = settings if isinstance(settings, Settings) else Settings.from_dict(settings)
         if compiled and not numba_path.available():
-            raise RuntimeError("compiled filters need Numba: pip install numba")
+            line = f"pip install numba numpy=={np.__version__}"
+            raise RuntimeError(f"compiled filters need NumPy 1.22 or later, and Numba: {line}")
         self._compiled = numba_path.available() if compiled is None else compiled
         self._advised: set[int] = set()
         self.reset()

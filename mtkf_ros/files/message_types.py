@@ -11,6 +11,7 @@ from typing import Any
 
 from mtkf_ros.files import FileError
 from mtkf_ros.files.quick_decoders import Decoder, quick_decoder
+from mtkf_ros.wording import pip_install
 
 _SECTION = "=" * 80 + "\n"
 
@@ -20,7 +21,7 @@ def require_rosbags() -> None:
     if find_spec("rosbags") is None:
         raise FileError(
             "bags are read and written with the Python package rosbags, which is not installed: "
-            "pip install 'rosbags>=0.11'"
+            + pip_install("rosbags>=0.11")
         )
 
 
