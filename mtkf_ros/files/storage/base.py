@@ -128,6 +128,16 @@ class ChunkedStorage(Storage):
                 first_time = min(map(_TIME, records))
                 self.chunks.append(Chunk(first_time, offset, length, frozenset(counts)))
 
+    def _runs(self) -> Iterator[tuple[int, int]]:
+        """The offset and length of consecutive runs of records."""
+        first = end = 0
+        for start, end, is_chunk in self._walk():
+            first = first or start
+            if is_chunk or end - first > self.RUN:
+                yield first, end - first
+                first = end
+        yield first, end - first
+
     def _load(self, offset: int, length: int, wanted: frozenset[int] | None) -> list[Record]:
         records: list[Record] = []
         try:
@@ -144,8 +154,8 @@ class ChunkedStorage(Storage):
         """Fill channels, counts and chunks from the file's index, or raise one of MALFORMED."""
 
     @abstractmethod
-    def _runs(self) -> Iterator[tuple[int, int]]:
-        """The offset and length of consecutive runs of records, found without the index."""
+    def _walk(self) -> Iterator[tuple[int, int, bool]]:
+        """Where each record starts and ends, and whether it is a chunk, without the index."""
 
     @abstractmethod
     def _parse(

@@ -75,11 +75,11 @@ class McapStorage(ChunkedStorage):
         if not (self.chunks and self.counts and self.counts.keys() <= self.channels.keys()):
             raise ValueError("the summary leaves out what is needed")
 
-    def _runs(self) -> Iterator[tuple[int, int]]:
-        start = at = len(MAGIC)
+    def _walk(self) -> Iterator[tuple[int, int, bool]]:
+        at = len(MAGIC)
         with self.path.open("rb") as stream:
             while at + _PREFIX.size <= self.size:
-                stream.seek(at)
+                start = stream.seek(at)
                 opcode, length = _PREFIX.unpack(stream.read(_PREFIX.size))
                 if opcode in (_DATA_END, _FOOTER):
                     break
@@ -87,10 +87,7 @@ class McapStorage(ChunkedStorage):
                     self.report(f"is damaged after byte {at}")
                     break
                 at += _PREFIX.size + length
-                if opcode == _CHUNK or at - start > self.RUN:
-                    yield start, at - start
-                    start = at
-        yield start, at - start
+                yield start, at, opcode == _CHUNK
 
     def _parse(
         self, data: bytes, wanted: frozenset[int] | None, records: list[Record], inner: bool = False

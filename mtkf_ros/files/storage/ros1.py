@@ -77,12 +77,12 @@ class Ros1Storage(ChunkedStorage):
         for (offset, first_time, channels), end in zip(found, ends, strict=False):
             self.chunks.append(Chunk(first_time, offset, end - offset, channels))
 
-    def _runs(self) -> Iterator[tuple[int, int]]:
+    def _walk(self) -> Iterator[tuple[int, int, bool]]:
         self.report("is cut short, or was never closed")
-        start = at = len(MAGIC)
+        at = len(MAGIC)
         with self.path.open("rb") as stream:
             while at < self.size:
-                stream.seek(at)
+                start = stream.seek(at)
                 try:
                     head = stream.read(4)
                     head += stream.read(min(_LENGTH(head)[0], _MAX_HEADER) + 4)
@@ -90,10 +90,7 @@ class Ros1Storage(ChunkedStorage):
                     at = self.size if _is_unfinished(header, end - body) else at + end
                 except MALFORMED:
                     break
-                if header[b"op"] == _CHUNK or at - start > self.RUN:
-                    yield start, at - start
-                    start = at
-        yield start, at - start
+                yield start, at, header[b"op"] == _CHUNK
 
     def _parse(
         self, data: bytes, wanted: frozenset[int] | None, records: list[Record], inner: bool = False
