@@ -127,6 +127,7 @@ class ChunkedStorage(Storage):
                 self.counts.update(counts)
                 first_time = min(map(_TIME, records))
                 self.chunks.append(Chunk(first_time, offset, length, frozenset(counts)))
+                del records  # before the next chunk is loaded
 
     def _runs(self) -> Iterator[tuple[int, int]]:
         """The offset and length of consecutive runs of records."""
