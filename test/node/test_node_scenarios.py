@@ -1,6 +1,7 @@
 """The simulator, the demo and the launch file."""
 
 import math
+import os
 import re
 import shutil
 from pathlib import Path
@@ -17,6 +18,8 @@ ROOT = Path(__file__).parents[2]
 LAUNCH = "ros2", "launch", "mtkf_ros", "tracking.launch.py"
 
 needs_ros2 = pytest.mark.skipif(shutil.which("ros2") is None, reason="ros2 is not on the PATH")
+# Anywhere else, as under colcon test, the script would first download an environment.
+needs_scripts = pytest.mark.skipif("MTKF_ENV" not in os.environ, reason="run scripts/test")
 
 
 def test_the_simulator_publishes_its_seeds_run_and_then_repeats_it(graph):
@@ -34,6 +37,7 @@ def test_the_simulator_publishes_its_seeds_run_and_then_repeats_it(graph):
     graph.until(lambda: clock[-1].clock.sec >= measured[39].header.stamp.sec, "/clock to follow")
 
 
+@needs_scripts
 @pytest.mark.parametrize(("scenario", "bound"), [("paper", 200), ("cameras", 0.5)])
 def test_the_demo_shows_the_node_tracking(graph, scenario, bound):
     demo = graph.run(ROOT / "scripts/demo", "--duration", 2, "--scenario", scenario)
@@ -44,6 +48,7 @@ def test_the_demo_shows_the_node_tracking(graph, scenario, bound):
     assert demo.group_is_gone()
 
 
+@needs_scripts
 def test_ctrl_c_ends_the_demo_and_its_nodes(graph):
     demo = graph.run(ROOT / "scripts/demo", "--duration", "inf")
     graph.until(lambda: "gain variance" in demo.log)
