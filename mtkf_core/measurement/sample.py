@@ -29,6 +29,7 @@ class Status(str, Enum):
     NO_DEPTH = "no_depth"  # exactly zero, which is how a depth camera says that it has none
     OTHER_TARGET = "other_target"
     TOO_MANY = "too_many"  # past the limit on detections in a frame, or on tracks
+    UNKNOWN_SENSOR = "unknown_sensor"  # fields.sensor gave a name that the settings lack
 
     @property
     def used(self) -> bool:

@@ -1,6 +1,6 @@
 """The one definition of every setting, for the node, the command line and Python alike."""
 
-from mtkf_core.settings.sections import ORDERS, Key, MotionSettings, SensorSettings
+from mtkf_core.settings.sections import ORDERS, FieldSettings, Key, MotionSettings, SensorSettings
 from mtkf_core.settings.whole import (
     DEFAULT_SENSOR,
     DIRECTION_TERMS,
@@ -9,6 +9,7 @@ from mtkf_core.settings.whole import (
     MAX_STATES,
     Settings,
     SettingsError,
+    flatten,
     keys,
 )
 
@@ -16,6 +17,7 @@ __all__ = [
     "DEFAULT_SENSOR",
     "DIRECTION_TERMS",
     "FILTERS",
+    "FieldSettings",
     "Key",
     "MAX_SENSORS",
     "MAX_STATES",
@@ -24,5 +26,6 @@ __all__ = [
     "SensorSettings",
     "Settings",
     "SettingsError",
+    "flatten",
     "keys",
 ]

@@ -7,17 +7,18 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from mtkf_core.settings import values
-from mtkf_core.settings.values import FLAG, FLOATS, FRAME, TEXT, choice, integer, number, positive
+from mtkf_core.settings.values import FLAG, FLOATS, FRAME, NAME, TEXT, choice, integer, names, number, positive
 
 ORDERS = {"static": 1, "constant_velocity": 2, "constant_acceleration": 3}
 
 Floats = tuple[float, ...]
+Texts = tuple[str, ...]
 
 
 class Key(NamedTuple):
     """One setting as a user interface needs it."""
 
-    kind: str  # "text", "bool", "int", "float" or "floats" (one number or a list)
+    kind: str  # "text", "bool", "int", "float", or "texts" or "floats" (one or a list)
     default: Any  # None: the help says what applies
     help: str
     live: bool  # whether a running Tracker accepts a change
@@ -57,6 +58,39 @@ class MotionSettings:
     time_step: float = define(
         0.0, number(), "For custom: the seconds that F and Q span. 0: one step for each new stamp."
     )
+
+
+@dataclass(frozen=True)
+class FieldSettings:
+    """The keys under `sensors.NAME.fields`: where a message or a table keeps each value."""
+
+    position: Texts | None = define(
+        None, names(3), "The field of a point or an array of numbers, or one to three of numbers."
+    )
+    range: str | None = define(None, NAME, "The field of the distance, in place of position.")
+    bearing: str | None = define(None, NAME, "The field of the angle from ahead to the left.")
+    elevation: str | None = define(None, NAME, "The field of the angle upwards.")
+    orientation: Texts | None = define(
+        None, names(4), "The field of a quaternion or a yaw, or four fields: x, y, z and w."
+    )
+    id: str | None = define(None, NAME, "The field of the target's id. none: ignore ids.")
+    label: str | None = define(None, NAME, "The field of the target's class.")
+    score: str | None = define(None, NAME, "The field of the detector's confidence.")
+    frame: str | None = define(None, NAME, "The field of the frame id. Default: the header's.")
+    stamp: Texts | None = define(
+        None, names(2), "The field of the time, or two: seconds and nanoseconds."
+    )
+    sensor: str | None = define(
+        None, NAME, "The field that names the sensor which a row or an item belongs to."
+    )
+
+    def given(self) -> dict[str, Texts]:
+        """The keys that have a value, each as a tuple."""
+        return {
+            key: (value,) if isinstance(value, str) else value
+            for key, value in vars(self).items()
+            if value is not None
+        }
 
 
 @dataclass(frozen=True)
@@ -168,3 +202,9 @@ class SensorSettings:
         "For student_t: the shape and rate of the Gamma prior for that. Default: "
         "degrees_of_freedom and 1.",
     )
+    id: str | None = define(None, NAME, "Only the detections with this id are used.")
+    label: Texts | None = define(None, names(), "Only those of this class, or of these, are used.")
+    min_score: float | None = define(
+        None, number(-values.LARGEST), "Only those with at least this score are used."
+    )
+    fields: FieldSettings = FieldSettings()

@@ -15,7 +15,7 @@ MAX_VALUES = 10_000  # in one list
 
 
 class Parser(NamedTuple):
-    kind: str  # "text", "bool", "int", "float" or "floats" (one number or a list)
+    kind: str  # as in Key
     parse: Callable[[Any], Any]
 
 
@@ -108,6 +108,32 @@ def _floats(value: Any) -> tuple[float, ...] | None:
     return numbers or None
 
 
+def _name(value: Any) -> str:
+    """Text, for which a whole number may stand: 7 is "7"."""
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 2**53:
+        value = int(value)
+    if isinstance(value, int | np.integer) and not isinstance(value, bool):
+        return str(value)
+    if not isinstance(value, str):
+        raise ValueError(f"must be text or a whole number, not {reprlib.repr(value)}")
+    return value.strip()
+
+
+def names(most: int = MAX_VALUES) -> Parser:
+    """One name or a list of them, as a tuple. An empty one means "not given"."""
+
+    def parse(value: Any) -> tuple[str, ...] | None:
+        items = tuple(map(_name, value if _is_list(value) else [value]))
+        if len(items) > most:
+            raise ValueError(f"must hold at most {most} names, not {len(items)}")
+        if any(items) and not all(items):
+            raise ValueError("must not hold an empty name")
+        return items if any(items) else None
+
+    return Parser("texts", parse)
+
+
+NAME = Parser("text", lambda value: _name(value) or None)
 TEXT = Parser("text", lambda value: _text(value) or None)
 FRAME = Parser("text", lambda value: _text(value).lstrip("/") or None)
 FLAG = Parser("bool", _flag)

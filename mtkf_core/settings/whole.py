@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from mtkf_core.settings import values
-from mtkf_core.settings.sections import ORDERS, Floats, Key, MotionSettings, SensorSettings, define
+from mtkf_core.settings.sections import ORDERS, FieldSettings, Floats, Key, MotionSettings, SensorSettings, define
 from mtkf_core.settings.values import FLAG, FLOATS, FRAME, choice, integer, number, positive
 
 FILTERS = ("auto", "mtg", "student_t", "kalman")
@@ -103,6 +103,11 @@ class Settings:
     sensors: Mapping[str, SensorSettings] = field(
         default_factory=lambda: {DEFAULT_SENSOR: SensorSettings()}
     )
+    publish_orientation: bool = define(
+        False,
+        FLAG,
+        "Give the smoothed orientation to tf, odometry and replay's tables too, not only ~/pose.",
+    )
 
     @classmethod
     def from_dict(cls, given: Mapping[str, Any] | None = None) -> Settings:
@@ -110,7 +115,8 @@ class Settings:
         top: dict[str, Any] = {}
         motion: dict[str, Any] = {}
         sensors: dict[str, dict[str, Any]] = {}
-        for name, value in _flatten(given or {}).items():
+        mappings: dict[str, dict[str, Any]] = {}
+        for name, value in flatten(given or {}).items():
             path = name.split(".")
             if path[0] == "sensors" and len(path) > 1:
                 section = sensors.setdefault(path[1], {})
@@ -118,20 +124,27 @@ class Settings:
                     raise SettingsError(f"{name}: a sensor needs a name")
                 if len(sensors) > MAX_SENSORS:
                     raise SettingsError(f"sensors: at most {MAX_SENSORS} are allowed")
-                if len(path) > 2 or value is not None:
+                mapping = mappings.setdefault(path[1], {})
+                if len(path) > 3 and path[2] == "fields":
+                    _store(mapping, FieldSettings, name, ".".join(path[3:]), value)
+                elif not (_is_group(name) and _is_blank(value)):
                     _store(section, SensorSettings, name, ".".join(path[2:]), value)
             elif path[0] == "motion" and len(path) > 1:
                 _store(motion, MotionSettings, name, ".".join(path[1:]), value)
-            elif value is not None or name not in ("motion", "sensors"):
+            elif not (_is_group(name) and _is_blank(value)):
                 _store(top, cls, name, name, value)
         if sensors:
-            top["sensors"] = {name: SensorSettings(**keys) for name, keys in sensors.items()}
+            top["sensors"] = {
+                name: SensorSettings(**keys, fields=FieldSettings(**mappings[name]))
+                for name, keys in sensors.items()
+            }
         return cls(motion=MotionSettings(**motion), **top)
 
     def to_dict(self) -> dict[str, Any]:
         """Every key that has a value, dotted, as plain Python values."""
         sections: dict[str, Any] = {"": self, "motion.": self.motion}
-        sections.update({f"sensors.{name}.": sensor for name, sensor in self.sensors.items()})
+        for name, sensor in self.sensors.items():
+            sections |= {f"sensors.{name}.": sensor, f"sensors.{name}.fields.": sensor.fields}
         return {
             prefix + name: list(value) if isinstance(value, tuple) else value
             for prefix, section in sections.items()
@@ -141,7 +154,7 @@ class Settings:
 
     def updated(self, changes: Mapping[str, Any]) -> Settings:
         """These settings with some keys changed. Naming a sensor replaces an unused default one."""
-        current, changed = self.to_dict(), _flatten(changes)
+        current, changed = self.to_dict(), flatten(changes)
         if self.sensors == Settings().sensors:
             current = {
                 key: value for key, value in current.items() if not key.startswith("sensors.")
@@ -221,6 +234,15 @@ class Settings:
             raise ValueError(".degrees_of_freedom_prior needs a shape and a rate, both above 0")
         if sensor.learn_degrees_of_freedom and not prior and math.isinf(sensor.degrees_of_freedom):
             raise ValueError(".degrees_of_freedom must be finite for it to be learned")
+        mapping = sensor.fields
+        if mapping.position and mapping.range:
+            raise ValueError(".fields takes either position or range, not both")
+        if mapping.bearing and not mapping.range:
+            raise ValueError(".fields.bearing needs fields.range")
+        if mapping.elevation and not mapping.bearing:
+            raise ValueError(".fields.elevation needs fields.range and fields.bearing")
+        if mapping.orientation and len(mapping.orientation) not in (1, 4):
+            raise ValueError(".fields.orientation needs one field, or four: x, y, z and w")
 
     def _misfit(self, m: int) -> str:
         """What is wrong with the vectors and matrices if z has m values, if anything."""
@@ -247,7 +269,8 @@ class Settings:
 def keys(sensor_names: Iterable[str] = (DEFAULT_SENSOR,)) -> dict[str, Key]:
     """Every dotted key for these sensors."""
     sections: dict[str, type] = {"": Settings, "motion.": MotionSettings}
-    sections.update({f"sensors.{name}.": SensorSettings for name in sensor_names})
+    for name in sensor_names:
+        sections |= {f"sensors.{name}.": SensorSettings, f"sensors.{name}.fields.": FieldSettings}
     return {
         prefix + name: metadata["key"]
         for prefix, section in sections.items()
@@ -279,17 +302,34 @@ def _store(parsed: dict[str, Any], section: type, key: str, name: str, value: An
         parsed[name] = value
 
 
+def _is_group(key: str) -> bool:
+    """Whether a dotted key holds further keys."""
+    path = key.split(".")
+    return key == "motion" or (path[0] == "sensors" and path[2:] in ([], ["fields"]))
+
+
+def _is_blank(value: Any) -> bool:
+    """A ROS parameter cannot be null, so empty text stands for an empty group too."""
+    return value is None or (isinstance(value, str) and not value)
+
+
 def _unknown(key: str) -> str:
     path = key.split(".")
-    if key == "motion" or (path[0] == "sensors" and len(path) <= 2):
-        example = "motion.model" if key == "motion" else "sensors.camera.topic"
+    if _is_group(key):
+        examples = {"motion": "motion.model", "fields": f"{key}.position"}
+        example = examples.get(path[-1], "sensors.camera.topic")
         return f"{key} holds further keys, such as {example}, and takes no value itself"
-    known = {name.split(".")[-1]: name for name in keys([path[1] if len(path) > 2 else "NAME"])}
+    # Some names stand both under a sensor and under its fields: the likelier place comes last.
+    sensor = path[1] if len(path) > 2 and path[0] == "sensors" else "NAME"
+    in_fields = len(path) > 1 and path[-2].startswith("field")
+    ranked = sorted(keys([sensor]), key=lambda name: (".fields." in name) == in_fields)
+    known = {name.split(".")[-1]: name for name in ranked}
     near = values.nearest(path[-1], known)
     return f"{key} is not a setting" + (f" (did you mean {known[near]!r}?)" if near else "")
 
 
-def _flatten(given: Any, prefix: str = "") -> dict[str, Any]:
+def flatten(given: Any, prefix: str = "") -> dict[str, Any]:
+    """Nested keys as dotted ones. An empty group stays, as None."""
     if not isinstance(given, Mapping):
         raise SettingsError(
             f"settings must be a mapping of keys to values, not {reprlib.repr(given)}"
@@ -299,8 +339,8 @@ def _flatten(given: Any, prefix: str = "") -> dict[str, Any]:
         key = f"{prefix}{name}"
         if not isinstance(value, Mapping):
             flat[key] = value
-        elif key.count(".") > 1:
+        elif key.count(".") > 1 and not _is_group(key):
             raise SettingsError(f"{key} must be a value, not a mapping")
         else:
-            flat.update(_flatten(value, f"{key}.") or {key: None})
+            flat.update(flatten(value, f"{key}.") or {key: None})
     return flat

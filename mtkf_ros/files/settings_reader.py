@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 import re
-from collections.abc import Iterable, Iterator
+import shlex
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import yaml
 
 from mtkf_ros.files import FileError, cause
 from mtkf_ros.files.plain_yaml import MAX_BYTES, load
@@ -21,6 +25,8 @@ PARAMETERS = "ros__parameters"
 # Every ROS 2 node has these, and they are no settings of the tracker.
 _ROS_OWN = re.compile(r"use_sim_time|start_type_description_service|qos_overrides\..*")
 _MISSPELT_PARAMETERS = re.compile(r"ros_*param\w*", re.I)
+_HOLDS_NAMES = re.compile(r"(^|\.)(id|label|fields\.\w+)$")
+_BARE_NAME = re.compile(r"""[^\[{"',~\s][^"',]*""")
 
 
 def read_settings(path: str | os.PathLike[str], node: str | None = None) -> dict[str, Any]:
@@ -84,10 +90,36 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
         key = key.removesuffix(":").strip()
         if not (key and equals and text):
             raise FileError(f"--set {assignment}: expected KEY=VALUE, such as filter=mtg")
-        # Anything but a list, a mapping, a quotation or one word is text, "#" and ": " included.
-        is_yaml = text[0] in "[{\"'" or re.fullmatch(r"~|[+-]?[\w.][\w.+-]*", text)
-        settings[key] = load(text, f"--set {key}") if is_yaml else text
+        settings[key] = _assigned(key, text)
     return settings
+
+
+def as_options(settings: Mapping[str, str | Sequence[str]]) -> str:
+    """The `--set` options for these names, quoted for a shell."""
+    words = []
+    for key, value in settings.items():
+        names = [value] if isinstance(value, str) else list(value)
+        text = names[0] if len(names) == 1 else f"[{', '.join(names)}]"
+        if not all(map(_BARE_NAME.fullmatch, names)) or not text.isprintable():
+            quoted = names[0] if len(names) == 1 else names
+            text = yaml.safe_dump(
+                quoted, default_style='"', default_flow_style=True, width=math.inf
+            ).strip()
+        words += ["--set", f"{key}={text}"]
+    return shlex.join(words)
+
+
+def _assigned(key: str, text: str) -> Any:
+    if _HOLDS_NAMES.search(key) and text != "~":
+        # YAML would read the id 0010 as 8 and 5E10 as a float, and refuse [a[].x, a[].y].
+        if text[0] not in "[{\"'":
+            return text
+        names = [name.strip() for name in text[1:-1].split(",")]
+        if text[0] + text[-1] == "[]" and all(map(_BARE_NAME.fullmatch, names)):
+            return names
+    # Anything but a list, a mapping, a quotation or one word is text, "#" and ": " included.
+    is_yaml = text[0] in "[{\"'" or re.fullmatch(r"~|[+-]?[\w.][\w.+-]*", text)
+    return load(text, f"--set {key}") if is_yaml else text
 
 
 def _read_text(path: Path) -> str:

@@ -7,6 +7,7 @@ another node without a word. So it is given a clean copy of each file.
 from __future__ import annotations
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,6 +20,7 @@ from mtkf_core.settings import keys
 from mtkf_ros.files.settings_reader import matches, read_sections
 
 Sections = dict[str, dict[str, Any]]
+_EMPTY: tuple[Any, ...] = (None, [], {})
 
 logger = logging.getLogger("mtkf")
 
@@ -68,7 +70,11 @@ def _has_settings(values: dict[str, Any]) -> bool:
 def _for_ros(sections: Sections) -> str:
     document = {}
     for name, values in sections.items():
-        given = {key: _plain(value) for key, value in values.items() if value not in (None, [])}
+        given = {
+            key: "" if value in _EMPTY else _plain(value)
+            for key, value in values.items()
+            if value not in _EMPTY or re.fullmatch(r"sensors\.[^.]+", key)  # it exists by its name
+        }
         if given:
             document[name] = {"ros__parameters": given}
     return yaml.dump(document, Dumper=_Dumper, sort_keys=False, allow_unicode=True)

@@ -16,6 +16,7 @@ ROS_PARAMETERS = ("use_sim_time", "qos_overrides", "start_type_description_servi
 
 _KINDS = {
     "text": "text",
+    "texts": "text or a list of texts",
     "bool": "true or false",
     "int": "a whole number",
     "float": "a number",

@@ -90,7 +90,7 @@ def entries(
     for key, value in settings.to_dict().items():
         if not (key in given or key in ("filter", "motion.model") or value != before.get(key)):
             continue
-        path = key.split(".")
+        path = key.split(".", 2)
         notes = [] if path[-1] in explained or path[-1] == "topic" else [settings.describe(key)]
         explained.add(path[-1])
         if key in given and final.learned.get(key, value) != value:
