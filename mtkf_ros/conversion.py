@@ -1,4 +1,4 @@
-"""What each kind of ROS message measures.
+"""What each standard message of one stamped value measures. `mapping` reads all others.
 
 Messages are read by attribute alone, so rclpy's classes and rosbags' both serve.
 """
@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,6 @@ def _vector(message: Any) -> Reading:
 
 
 def _pose(message: Any) -> Reading:
-    """The orientation plays no part, and many publishers leave it zero."""
     point = message.pose.position
     return (point.x, point.y, point.z), None, None
 
@@ -125,13 +125,13 @@ _READERS: dict[str, Callable[[Any], Reading]] = {
 INPUT_TYPES = tuple(_READERS)
 
 
-def full_type_name(name: str) -> str:
-    """The "package/msg/Name" of an input type, which may be given without "msg" or package."""
-    for full in INPUT_TYPES:
-        package, _, short = full.split("/")
-        if name.strip("/") in (full, f"{package}/{short}", short):
-            return full
-    raise ValueError(f"{name!r} is not an input type: choose from {', '.join(INPUT_TYPES)}")
+def orientation_reader(type_name: str, measures: str) -> Callable[[Any], Any] | None:
+    """The function that gives the x, y, z and w beside this type's position, if it has them."""
+    poses: dict[Any, str] = {_pose: "pose", _pose_with_covariance: "pose.pose"}
+    pose = poses.get(_READERS.get(type_name))
+    if pose is None or measures != "position":
+        return None
+    return attrgetter(*(f"{pose}.orientation.{axis}" for axis in "xyzw"))
 
 
 def reader_for(type_name: str, measures: str | None) -> tuple[Callable[[Any], Reading], str]:

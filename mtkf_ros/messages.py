@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from transforms3d.quaternions import mat2quat
 
-from mtkf_core import Status
+from mtkf_core import Pose, Status
 from mtkf_ros.conversion import FADING, NANOSECONDS, POINT, TRANSFORMS
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 ESTIMATE = "mtkf_ros/msg/StateEstimate"
 NOISE = "mtkf_ros/msg/NoiseEstimate"
 ODOMETRY = "nav_msgs/msg/Odometry"
+POSE = "geometry_msgs/msg/PoseStamped"
 
 TRACKING, STARTED, COASTING, LOST = range(4)  # as in StateEstimate.msg
 
@@ -91,14 +92,23 @@ class Messages:
         )
 
     def odometry(
-        self, estimate: Estimate, stamp_ns: int, frame: str, child_frame: str, dimensions: int
+        self,
+        estimate: Estimate,
+        stamp_ns: int,
+        frame: str,
+        child_frame: str,
+        dimensions: int,
+        turn: Sequence[float] | None = None,
     ) -> Any:
-        """An Odometry. The child frame keeps the world's axes, so the twist is along those."""
+        """An Odometry. The twist is along the child frame's axes: the world's, without a `turn`."""
         position, position_covariance = _derivative(estimate, 0, dimensions)
         velocity, velocity_covariance = _derivative(estimate, 1, dimensions)
-        pose = self._geometry(
-            "Pose", position=self._xyz("Point", position), orientation=self._quaternion(None)
-        )
+        if turn is not None:
+            back = np.eye(6)
+            back[:3, :3] = Pose.from_quaternion((0.0, 0.0, 0.0), turn).rotation.T
+            velocity = back[:3, : len(velocity)] @ velocity
+            velocity_covariance = (back @ velocity_covariance.reshape(6, 6) @ back.T).ravel()
+        pose = self._pose(position, turn)
         twist = self._geometry(
             "Twist", linear=self._xyz("Vector3", velocity), angular=self._xyz("Vector3", ())
         )
@@ -109,6 +119,12 @@ class Messages:
             twist=self._geometry(
                 "TwistWithCovariance", twist=twist, covariance=velocity_covariance
             ),
+        )
+
+    def pose(self, stamp_ns: int, frame: str, position: Any, turn: Sequence[float] | None) -> Any:
+        """A PoseStamped from one to three coordinates and a quaternion x, y, z, w."""
+        return self._class(POSE)(
+            header=self.header(stamp_ns, frame), pose=self._pose(position, turn)
         )
 
     def measurement(
@@ -135,7 +151,7 @@ class Messages:
     def transform(
         self, stamp_ns: int, parent: str, child: str, position: Any, rotation: Any = None
     ) -> Any:
-        """A TransformStamped from one to three coordinates and a 3 by 3 rotation."""
+        """A TransformStamped from one to three coordinates, and a 3 by 3 rotation or x, y, z, w."""
         transform = self._geometry(
             "Transform",
             translation=self._xyz("Vector3", position),
@@ -159,8 +175,14 @@ class Messages:
         x, y, z, *_ = *map(float, values), 0.0, 0.0, 0.0
         return self._geometry(name, x=x, y=y, z=z)
 
+    def _pose(self, position: Any, turn: Sequence[float] | None) -> Any:
+        point = self._xyz("Point", position)
+        return self._geometry("Pose", position=point, orientation=self._quaternion(turn))
+
     def _quaternion(self, rotation: Any) -> Any:
-        w, x, y, z = (1.0, 0.0, 0.0, 0.0) if rotation is None else mat2quat(rotation).tolist()
+        if rotation is not None and len(rotation) == 3:
+            rotation = np.roll(mat2quat(rotation), -1).tolist()
+        x, y, z, w = (0.0, 0.0, 0.0, 1.0) if rotation is None else rotation
         return self._geometry("Quaternion", x=x, y=y, z=z, w=w)
 
     def _floats(self, values: Any) -> Any:

@@ -1,7 +1,7 @@
-"""From messages and tf to Measurements: the middle that the node and replay share.
+"""From messages and tf to Frames of detections: the middle that the node and replay share.
 
-Every message gives exactly one Measurement. One that is refused here carries its fault and the
-cause, so that the tracker counts it with all the others.
+Every detection that is selected gives exactly one Measurement. One that is refused here carries
+its fault and the cause, so that the tracker counts it with all the others.
 """
 
 from __future__ import annotations
@@ -9,24 +9,30 @@ from __future__ import annotations
 import logging
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import count
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtkf_core import Measurement, Pose, Settings, Status
+from mtkf_core import Detection, Frame, Measurement, Pose, Settings, Status
 from mtkf_ros import conversion
-from mtkf_ros.conversion import NANOSECONDS, Reading, Refusal, frame_name, stamp_ns
+from mtkf_ros.conversion import NANOSECONDS, TRANSFORMS, Refusal, frame_name, stamp_ns
 from mtkf_ros.frames import TransformBuffer
+from mtkf_ros.mapping import checks
+from mtkf_ros.mapping.items import Item, quaternion
+from mtkf_ros.mapping.paths import Schema
+from mtkf_ros.mapping.reader import Reader
+from mtkf_ros.mapping.selection import Selection, check_selectable, reading_sensors
 from mtkf_ros.stamps import Stamps
 
 DEFAULT_TOPIC = "~/measurement"
 UNNAMED_WORLD = "world"
 MAX_WAITING = 5000  # per sensor: half a second at 10 kHz
 
-Sample = tuple[int, Measurement]  # with its stamp in nanoseconds
+Sample = tuple[int, Frame]  # with its stamp in nanoseconds
 
 _new = tuple.__new__  # builds a named tuple in a third of the time that its class takes
 
@@ -34,42 +40,52 @@ logger = logging.getLogger("mtkf")
 
 
 def sensor_topics(settings: Settings) -> dict[str, str]:
-    """Each sensor's topic, as yet without the node's name or namespace."""
-    several = sum(sensor.topic is None for sensor in settings.sensors.values()) > 1
+    """The topic of each sensor that reads one, as yet without the node's name or namespace."""
+    topics = {name: settings.sensors[name].topic for name in reading_sensors(settings)}
+    several = list(topics.values()).count(None) > 1
     return {
-        name: sensor.topic or (f"{DEFAULT_TOPIC}/{name}" if several else DEFAULT_TOPIC)
-        for name, sensor in settings.sensors.items()
+        name: topic or (f"{DEFAULT_TOPIC}/{name}" if several else DEFAULT_TOPIC)
+        for name, topic in topics.items()
     }
 
 
 class _Held(NamedTuple):
-    """A measurement that waits for its transform, or for its turn."""
+    """A frame that waits for its transform, or for its turn."""
 
     number: int
     received: int
     stamp: int
     stamped: bool  # whether its header had a stamp other than zero
-    frame: str | None  # None: it needs no transform
-    measurement: Measurement
+    frame_id: str | None  # None: it needs no transform
+    frame: Frame
 
 
 @dataclass
 class _Source:
-    """How one sensor's messages are read, and those that wait."""
+    """How one sensor's messages are read."""
 
-    read: Callable[[Any], Reading]
-    measures: str
-    frame: str | None
+    reader: Reader
+    is_tf: bool
     # The pose of a sensor in the world frame itself. Having one lets the tracker drop spare axes,
     # which is right for a point, whereas a FadingMeasurement must have the tracker's length.
     home: Pose | None
+    # For the short way: the frame id of the last usable fix, and what `_foreign` made of it.
+    frame_id: str | None = None
+    foreign: str | None = None
+
+
+@dataclass
+class _Lane:
+    """One sensor's frames that wait."""
+
     queue: deque[_Held] = field(default_factory=deque)
     stuck: bool = False  # the first in the queue has been looked up since tf last changed
+    checked: bool = False
     warned: bool = False
 
 
 class Pipeline:
-    """Turns each sensor's messages into Measurements, in the order that the sensor sent them.
+    """Turns each sensor's messages into Frames, in the order that the sensor sent them.
 
     `now_ns` is the node's clock or a bag's log time. A sensor that waits for tf holds up no other.
     """
@@ -78,18 +94,23 @@ class Pipeline:
         self.transforms = TransformBuffer()
         self._settings = settings
         self._sources: dict[str, _Source] = {}
+        self._lanes = {name: _Lane() for name in settings.sensors}
+        self._targets: set[str | None] = set()  # the frames that are read from tf as detections
         self._numbers = count()
         self.reset()
 
     def reset(self) -> None:
         """Forget all but the connections and tf."""
         self.named_world = self._settings.world_frame
+        self.selection = Selection(self._settings)
         self.waiting = 0
         self._stamps = Stamps()
         self._world_is_guess = False
+        for lane in self._lanes.values():
+            lane.queue.clear()
+            lane.stuck = False
         for source in self._sources.values():
-            source.queue.clear()
-            source.stuck = False
+            source.frame_id = None
 
     def reconfigure(self, settings: Settings) -> None:
         """Take over settings that differ in keys that may change while running."""
@@ -108,58 +129,70 @@ class Pipeline:
         """The stamp for one of the tracker's times."""
         return self._stamps.stamp(t)
 
-    def connect(self, sensor: str, type_name: str) -> None:
+    def connect(self, sensor: str, type_name: str, schema: Schema = None) -> Reader:
         """Say which type a sensor's messages have. ValueError if it cannot be tracked."""
-        full = conversion.full_type_name(type_name)
         settings, own = self._settings, self._settings.sensors[sensor]
-        if full == conversion.RANGE and 1 not in settings.sizes():
+        reader = Reader(sensor, type_name, own, schema)
+        check_selectable(own, reader.fields)
+        if reader.is_range and 1 not in settings.sizes():
             raise ValueError("a Range has no direction, so it needs `dimensions: 1`")
-        read, measures = conversion.reader_for(full, own.measures)
-        if measures == "velocity" and settings.motion.model in ("static", "custom"):
+        if reader.measures == "velocity" and settings.motion.model in ("static", "custom"):
             raise ValueError(
                 f"it measures velocity, which the {settings.motion.model} model lacks: change "
                 f"motion.model, or track the values themselves with `measures: position`"
             )
-        home = None if full in (conversion.FADING, conversion.RANGE) else Pose.IDENTITY
-        source = _Source(read, measures, own.frame, home)
-        if sensor in self._sources:
-            source.queue = self._sources[sensor].queue
-        self._sources[sensor] = source
+        is_tf = type_name == TRANSFORMS
+        if is_tf and own.id is not None:
+            if own.id == settings.world_frame:
+                raise ValueError(f"{own.id!r} cannot be both the target and world_frame")
+            if own.id == settings.target_frame and settings.publish_tf:
+                raise ValueError(f"{own.id!r} is read from tf, so target_frame needs another name")
+            self._targets.add(own.id)
+        exact = reader.is_range or (type_name == conversion.FADING and not reader.has_values)
+        self._sources[sensor] = _Source(reader, is_tf, None if exact else Pose.IDENTITY)
+        return reader
 
     def receive(self, sensor: str, message: Any, now_ns: int) -> Sequence[Sample]:
         """Take one message. Returns what is ready for the tracker, which need not include it."""
-        source, stamps, header = self._sources[sensor], self._stamps, message.header
-        given = stamp_ns(header)
-        stamp = stamps.choose(sensor, given, now_ns)
-        t = stamps.seconds(stamp)
+        source, stamps = self._sources[sensor], self._stamps
+        reader = source.reader
+        # Nearly every plain message is like the one before it, and takes this short way.
+        if reader.plain is None or stamps.doubted is not None:
+            return self._receive(sensor, message, now_ns)
+        header, pose, foreign = message.header, source.home, source.foreign
+        stamp = header.stamp.sec * NANOSECONDS + header.stamp.nanosec
+        if not stamp or header.frame_id != source.frame_id:
+            return self._receive(sensor, message, now_ns)
         try:
-            z, covariance, gain = source.read(message)
-        except Refusal as refusal:
-            frame, measurement = None, refused(t, sensor, refusal.status, str(refusal))
-        else:
-            frame = source.frame or header.frame_id
-            frame = None if frame == self.named_world else self._foreign(sensor, frame, z)
-            pose: Pose | None = source.home
-            if frame is not None and given and not self.waiting:
-                pose = self.transforms.lookup(self.world_frame, frame, stamp)
-                frame = frame if pose is None else None
-            fields = t, z, sensor, pose, covariance, gain, source.measures, None, ""
-            measurement = _new(Measurement, fields)
-        if frame is None and not self.waiting and stamps.doubted is None:
-            return ((stamp, measurement),)
-        held = next(self._numbers), now_ns, stamp, given != 0, frame, measurement
-        source.queue.append(_new(_Held, held))
-        self.waiting += 1
+            z, covariance, gain = reader.plain(message)
+        except Refusal:
+            return self._receive(sensor, message, now_ns)
+        if foreign is not None and not self.waiting:
+            pose = self.transforms.lookup(self.world_frame, foreign, stamp)
+            foreign = foreign if pose is None else None
+        t, turn = stamps.advance(sensor, stamp), reader.turn and quaternion(reader.turn(message))
+        fix = _new(Measurement, (t, z, sensor, pose, covariance, gain, reader.measures, None, ""))
+        frame = _new(Frame, (t, (_new(Detection, (fix, None, None, None, turn)),), sensor, pose))
+        if foreign is None and not self.waiting:
+            return ((stamp, frame),)
+        self._queue(sensor, (next(self._numbers), now_ns, stamp, True, foreign, frame))
         return self.expire(now_ns)
 
     def add_transforms(self, message: Any, now_ns: int, static: bool = False) -> Sequence[Sample]:
-        """Take a TFMessage. Returns the measurements that waited for it."""
+        """Take a TFMessage. Returns the frames that waited for it."""
+        if self._targets and not static:  # where a target is must not decide where its sensor is
+            others = [
+                item
+                for item in message.transforms
+                if frame_name(item.child_frame_id) not in self._targets
+            ]
+            message = SimpleNamespace(transforms=others)
         self.transforms.add(message, now_ns, static)
         if self._world_is_guess:
             self._check_guess()
         if self.waiting:
-            for source in self._sources.values():
-                source.stuck = False
+            for lane in self._lanes.values():
+                lane.stuck = False
         return self.expire(now_ns)
 
     def expire(self, now_ns: int) -> Sequence[Sample]:
@@ -190,23 +223,81 @@ class Pipeline:
             conversion.rotate_covariance(covariance, pose.rotation),
         )
 
-    def _foreign(self, sensor: str, frame_id: str, z: Any) -> str | None:
+    def _receive(self, sensor: str, message: Any, now: int) -> Sequence[Sample]:
+        source = self._sources[sensor]
+        items = source.reader.read(message)
+        if source.is_tf:
+            ours = self._settings.target_frame if self._settings.publish_tf else ""
+            items = [item for item in items if item.id not in (ours, self.world_frame)]
+        groups = self.selection.groups(sensor, items)
+        # tf carries much else, so a message there does not say that a detector saw nothing.
+        if not groups and not source.is_tf:
+            stamp, frame_id = source.reader.header(message)
+            groups = {(sensor, stamp, self._settings.sensors[sensor].frame or frame_id): []}
+        for (name, stamp, frame_id), group in groups.items():
+            self._hold(source, name, stamp, frame_id, group, now)
+        return self.expire(now)
+
+    def _hold(
+        self, source: _Source, sensor: str, given: int, frame_id: str, items: list[Item], now: int
+    ) -> None:
+        """Queue the frame of these items, whose header had the stamp `given`."""
+        stamps, reader = self._stamps, source.reader
+        if items or given or not reader.is_stamped:
+            stamp = (
+                stamps.choose(sensor, given, now)
+                if reader.is_stamped
+                else stamps.lacking(sensor, now)
+            )
+            t = stamps.seconds(stamp)
+        else:
+            stamp, t = stamps.stand_in(sensor, now)
+        pose, foreign = source.home, None
+        fixes = [item for item in items if item.fault is None]
+        if fixes:
+            usable = [item for item in fixes if len(item.z) and np.isfinite(item.z).all()]
+            foreign = self._foreign(sensor, frame_id, bool(usable))
+            if usable:
+                source.frame_id, source.foreign = usable[0].frame, foreign
+                self._check_axes(source, sensor, frame_name(frame_id), usable[0].z)
+        elif items or not (self.named_world and frame_name(frame_id)):
+            pose = None
+        else:
+            foreign = self._foreign(sensor, frame_id, False)
+        measures = self._settings.sensors[sensor].measures or reader.measures
+        frame = Frame(
+            t, [item.detection(t, sensor, pose, measures) for item in items], sensor, pose
+        )
+        self._queue(sensor, (next(self._numbers), now, stamp, given != 0, foreign, frame))
+
+    def _queue(self, sensor: str, held: tuple[Any, ...]) -> None:
+        self._lanes[sensor].queue.append(_new(_Held, held))
+        self.waiting += 1
+
+    def _foreign(self, sensor: str, frame_id: str, usable: bool) -> str | None:
         """The frame's name, or None if it stands for the world frame."""
         frame = frame_name(frame_id)
         if not frame:
-            source = self._sources[sensor]
-            if not source.warned:
-                source.warned = True
+            lane = self._lanes[sensor]
+            if not lane.warned:
+                lane.warned = True
                 logger.warning(
                     f"{sensor}: the frame id is empty, so it is taken as the world frame"
                 )
             return None
         if self.named_world is None:
-            if not (len(z) and np.isfinite(z).all()):
+            if not usable:
                 return None  # the tracker will refuse it, so it must not choose the world
             self.named_world, self._world_is_guess = frame, True
             self._check_guess()
         return None if frame == self.named_world else frame
+
+    def _check_axes(self, source: _Source, sensor: str, frame: str, z: Sequence[float]) -> None:
+        lane = self._lanes[sensor]
+        if not lane.checked and any(z) and source.reader.measures == "position":
+            lane.checked = True
+            if text := checks.doubt(z, frame, source.foreign is None, self._settings.dimensions):
+                logger.warning(f"{sensor}: {text}")
 
     def _check_guess(self) -> None:
         root = self.transforms.carrier(self.world_frame)
@@ -217,11 +308,11 @@ class Pipeline:
                 f"{root!r}: you may want to set world_frame to {root}"
             )
 
-    def _release(self, now: int | None) -> list[Sample]:
+    def _release(self, now: int | None) -> Sequence[Sample]:
         timeout = self._settings.transform_timeout * NANOSECONDS
         ready = []
-        for source in self._sources.values():
-            queue = source.queue
+        for lane in self._lanes.values():
+            queue = lane.queue
             while queue:
                 held = queue[0]
                 fault = None
@@ -230,37 +321,54 @@ class Pipeline:
                     fault = Status.NO_TRANSFORM
                 elif len(queue) > MAX_WAITING:
                     fault = Status.QUEUE_FULL
-                elif source.stuck or self._stamps.doubted is not None:
+                elif lane.stuck or self._stamps.doubted is not None:
                     break
-                measurement = self._finish(held, fault)
-                source.stuck = measurement is None
-                if measurement is None:
+                frame = self._finish(held, fault)
+                lane.stuck = frame is None
+                if frame is None:
                     break
                 queue.popleft()
-                ready.append((held.number, held.stamp or self.stamp(measurement.t), measurement))
+                ready.append((held.number, held.stamp or self.stamp(frame.t), frame))
+        if not ready:
+            return ()
         self.waiting -= len(ready)
-        return [(stamp, measurement) for _, stamp, measurement in sorted(ready)]
+        ready.sort()
+        return [(stamp, frame) for _, stamp, frame in ready]
 
-    def _finish(self, held: _Held, fault: Status | None) -> Measurement | None:
-        """The measurement with its pose. Lacking one: with `fault`, or None to wait on."""
-        measurement, frame, world = held.measurement, held.frame, self.world_frame
-        if frame is None:
-            return measurement
+    def _finish(self, held: _Held, fault: Status | None) -> Frame | None:
+        """The frame with its pose. Lacking one: with `fault`, or None to wait on."""
+        frame_id, world = held.frame_id, self.world_frame
+        if frame_id is None:
+            return held.frame
         pose = None
         if held.stamped or held.stamp == 0:
-            pose = self.transforms.lookup(world, frame, held.stamp)
+            pose = self.transforms.lookup(world, frame_id, held.stamp)
         if pose is None and not held.stamped:
-            pose = self.transforms.lookup(world, frame, None)  # as in tf2, 0 means the newest
+            pose = self.transforms.lookup(world, frame_id, None)  # as in tf2, 0 means the newest
         if pose is not None:
-            return _new(Measurement, (*measurement[:3], pose, *measurement[4:]))
+            return _changed(held.frame, pose)
         if fault is None:
             return None
-        cause = self.transforms.explain(world, frame, held.stamp)
+        cause = self.transforms.explain(world, frame_id, held.stamp)
         if fault is Status.QUEUE_FULL:
             cause = f"more than {MAX_WAITING} measurements wait, with {cause}"
-        return refused(measurement.t, measurement.sensor, fault, cause)
+        return _changed(held.frame, None, fault, cause)
 
 
-def refused(t: float, sensor: str | None, fault: Status, cause: str) -> Measurement:
-    """The Measurement that stands for a message or row that holds none."""
-    return Measurement(t, (), sensor, fault=fault, reason=cause)
+def refused(t: float, sensor: str, fault: Status, cause: str) -> Frame:
+    """The Frame that stands for a message or row that cannot be read."""
+    return Frame(t, [Detection(Measurement(t, (), sensor, fault=fault, reason=cause))], sensor)
+
+
+def _changed(
+    frame: Frame, pose: Pose | None, fault: Status | None = None, cause: str = ""
+) -> Frame:
+    """The frame with this pose, or this fault, on each measurement that is sound so far."""
+    t, detections, sensor, _ = frame
+    changed = []
+    for fix, name, label, score, turn in detections:
+        _, z, _, _, covariance, gain, measures, earlier, _ = fix
+        if earlier is None:
+            fix = _new(Measurement, (t, z, sensor, pose, covariance, gain, measures, fault, cause))
+        changed.append(_new(Detection, (fix, name, label, score, turn)))
+    return _new(Frame, (t, changed, sensor, pose))

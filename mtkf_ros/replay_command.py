@@ -17,9 +17,10 @@ from mtkf_ros.files.output import check_output, write_text
 from mtkf_ros.replay.inputs import add_input_arguments, open_input
 from mtkf_ros.replay.outputs import STANDARD_OUTPUT, open_output, output_kind, output_path
 from mtkf_ros.replay.progress import progress
-from mtkf_ros.replay.recordings import Recording, TableRecording
+from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.run import Batch, batches
 from mtkf_ros.replay.summary import Summary
+from mtkf_ros.replay.tables import TableRecording
 from mtkf_ros.replay.truth import Truth
 
 logger = logging.getLogger("mtkf")

@@ -42,6 +42,23 @@ class Stamps:
         self._newest = stamp
         return stamp
 
+    def advance(self, sensor: str, stamp: int) -> float:
+        """`choose` and `seconds` at once, for a stamp other than zero while none is doubted."""
+        self._previous[sensor] = self._newest = stamp
+        return (stamp - (self.origin or 0)) / NANOSECONDS
+
+    def lacking(self, sensor: str, now: int) -> int:
+        """The time of a message whose type has no stamp."""
+        if sensor not in self._unstamped:
+            self._unstamped.add(sensor)
+            logger.warning(f"{sensor}: its type has no header, so the time of receipt is used")
+        return self.choose(sensor, now, now)
+
+    def stand_in(self, sensor: str, now: int) -> tuple[int, float]:
+        """A stamp and time for an empty message without one, which says nothing of the clock."""
+        stamp = self._previous.get(sensor) or now
+        return stamp, 0.0 if self.origin is None else self.seconds(stamp)
+
     def seconds(self, stamp: int) -> float:
         """The tracker's time for a stamp. The first stamp asked for becomes the origin."""
         if self.origin is None:

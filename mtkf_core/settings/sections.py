@@ -7,7 +7,18 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from mtkf_core.settings import values
-from mtkf_core.settings.values import FLAG, FLOATS, FRAME, NAME, TEXT, choice, integer, names, number, positive
+from mtkf_core.settings.values import (
+    FLAG,
+    FLOATS,
+    FRAME,
+    NAME,
+    TEXT,
+    choice,
+    integer,
+    names,
+    number,
+    positive,
+)
 
 ORDERS = {"static": 1, "constant_velocity": 2, "constant_acceleration": 3}
 

@@ -110,7 +110,7 @@ def _floats(value: Any) -> tuple[float, ...] | None:
 
 def _name(value: Any) -> str:
     """Text, for which a whole number may stand: 7 is "7"."""
-    if isinstance(value, float | np.floating) and value.is_integer() and abs(value) < 2**53:
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
         value = int(value)
     if isinstance(value, int | np.integer) and not isinstance(value, bool):
         return str(value)

@@ -12,7 +12,15 @@ from typing import Any
 import numpy as np
 
 from mtkf_core.settings import values
-from mtkf_core.settings.sections import ORDERS, FieldSettings, Floats, Key, MotionSettings, SensorSettings, define
+from mtkf_core.settings.sections import (
+    ORDERS,
+    FieldSettings,
+    Floats,
+    Key,
+    MotionSettings,
+    SensorSettings,
+    define,
+)
 from mtkf_core.settings.values import FLAG, FLOATS, FRAME, choice, integer, number, positive
 
 FILTERS = ("auto", "mtg", "student_t", "kalman")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sqlite3
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory, gettempdir
@@ -13,9 +13,11 @@ from typing import Any, NamedTuple
 
 from mtkf_ros.files import FileError, cause
 from mtkf_ros.files.bag_folder import ENDINGS, METADATA, find_contents
-from mtkf_ros.files.message_types import Decoder, decoders, require_rosbags
+from mtkf_ros.files.message_folders import MessageFolders
+from mtkf_ros.files.message_types import Decoder, Finder, decoders, require_rosbags, schema_of
 from mtkf_ros.files.storage.base import MALFORMED, Channel, Storage
 from mtkf_ros.files.storage.limits import TooLarge
+from mtkf_ros.mapping.paths import Schema
 
 _BAG_STARTS = (b"\x89MCAP", b"SQLite format", b"#ROSBAG", b"\x28\xb5\x2f\xfd")
 _RENAMED_TYPES = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}
@@ -67,12 +69,16 @@ def _unpacking(decode: Decoder) -> Decoder:
 class _ChannelDecoder:
     """Decodes one channel. `decode` is the way that worked last; `retry` tries them all."""
 
-    def __init__(self, channel: Channel, expected_type: str, storage: Storage) -> None:
+    def __init__(
+        self, channel: Channel, expected_type: str, storage: Storage, find: Finder
+    ) -> None:
         self.topic, self._storage = _topic_name(channel.topic), storage
         self._untried: Iterator[Decoder] = iter(())
         # A topic has one type: what a second publisher sent as another is unreadable.
         if _reported_type(channel) == expected_type:
-            self._untried = decoders(_type_name(channel.type), channel.definition, channel.encoding)
+            self._untried = decoders(
+                _type_name(channel.type), channel.definition, channel.encoding, find
+            )
         self._known: list[Decoder] = []
         self.decode: Decoder = self.retry
 
@@ -104,8 +110,9 @@ class _ChannelDecoder:
 class BagReader:
     """A bag, open for reading. Whatever is intact is read, and `problems` tells of the rest."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], msg_paths: Sequence[Path] = ()) -> None:
         self.path = Path(path)
+        self.definitions = MessageFolders(msg_paths)
         self.unreadable: Counter[str] = Counter()
         self._storages: dict[str, Storage] = {}
         self._scratch: TemporaryDirectory[str] | None = None
@@ -141,6 +148,17 @@ class BagReader:
         """Whether messages may be missing."""
         return bool(self.problems)
 
+    def schema(self, topic: str) -> Schema:
+        """The layout of a topic's type, or None if nothing defines it."""
+        channel = next(
+            channel
+            for storage in self._storages.values()
+            for channel in storage.channels.values()
+            if _topic_name(channel.topic) == topic
+            and _reported_type(channel) == self.topics[topic].type
+        )
+        return schema_of(_type_name(channel.type), channel.definition, self.definitions.store)
+
     def messages(self, topics: Iterable[str]) -> Iterator[tuple[str, int, Any]]:
         """Each message's topic, log time and content, which is None if it cannot be decoded."""
         names = {_topic_name(topic) for topic in topics}
@@ -148,7 +166,9 @@ class BagReader:
             self.unreadable.pop(name, None)
         for file_name, storage in self._storages.items():
             channels = {
-                number: _ChannelDecoder(channel, self.topics[name].type, storage)
+                number: _ChannelDecoder(
+                    channel, self.topics[name].type, storage, self.definitions.store
+                )
                 for number, channel in storage.channels.items()
                 if (name := _topic_name(channel.topic)) in names
             }

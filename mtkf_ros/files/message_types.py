@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
 from importlib.util import find_spec
@@ -11,7 +11,10 @@ from typing import Any
 
 from mtkf_ros.files import FileError
 from mtkf_ros.files.quick_decoders import Decoder, quick_decoder
+from mtkf_ros.mapping.paths import Schema
 from mtkf_ros.wording import pip_install
+
+Finder = Callable[[str], Any]  # gives a store for a type that the bag does not define, or None
 
 _SECTION = "=" * 80 + "\n"
 
@@ -69,18 +72,39 @@ def _embedded_store(type_name: str, definition: str) -> Any:
     return store
 
 
-def decoders(type_name: str, definition: str, encoding: str) -> Iterator[Decoder]:
+def _own_store(type_name: str, definition: str) -> Any:
+    """The store of a bag's own definition, or None if that is absent or faulty."""
+    # The parsers raise whatever a faulty definition leads them into.
+    with suppress(Exception):
+        return _embedded_store(type_name, definition) if definition else None
+
+
+def schema_of(type_name: str, definition: str, find: Finder) -> Schema:
+    """A type's layout, or None if nothing defines it."""
+    store = _own_store(type_name, definition) or find(type_name) or type_store()
+
+    @cache
+    def of_type(name: str) -> Schema:
+        return {field: of_field(*kind) for field, kind in store.fielddefs[name][1]}
+
+    def of_field(node: Any, detail: Any) -> Schema:
+        if node.name == "BASE":
+            return str if detail[0] in ("string", "wstring") else float
+        return of_type(detail) if node.name == "NAME" else [of_field(*detail[0])]
+
+    return of_type(type_name) if type_name in store.fielddefs else None
+
+
+def decoders(
+    type_name: str, definition: str, encoding: str, find: Finder = lambda name: None
+) -> Iterator[Decoder]:
     """The ways in which such a message may be laid out, the likeliest first.
 
     A bag's own definition may be absent or faulty, and `Range` gained a field after Humble.
     """
     if encoding not in ("cdr", "ros1"):
         return
-    embedded = None
-    if definition:
-        # The parsers raise whatever a faulty definition leads them into.
-        with suppress(Exception):
-            embedded = _embedded_store(type_name, definition)
+    embedded = _own_store(type_name, definition) or find(type_name)
     if encoding == "cdr" and (quick := quick_decoder(type_name, (embedded or type_store()).types)):
         yield quick
     if embedded:

@@ -1,4 +1,4 @@
-"""Finding a table's header, its delimiter and the columns that matter."""
+"""Finding a table's header and its delimiter."""
 
 from __future__ import annotations
 
@@ -9,33 +9,28 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mtkf_ros.files import FileError
-from mtkf_ros.files.cells import NANOSECONDS, tidy
+from mtkf_ros.files.cells import tidy
+from mtkf_ros.mapping.items import split_unit
 
-# None stands for runs of spaces.
-_DELIMITERS = (",", ";", "\t", "|", None)
-_TIME_NAMES = ("t", "time", "timestamp", "stamp")
-_TIME_UNITS = {
-    **dict.fromkeys(("", "s", "sec", "secs", "seconds", "utc"), NANOSECONDS),
-    "ms": 1_000_000,
-    "us": 1000,
-    "\u03bcs": 1000,
-    "ns": 1,
-}
-_UNIT = re.compile(r"[mun\u03bc]?s|sec(ond)?s?|[kcm]?m|met(re|er)s?|ft|px|kg|units?", re.I)
-_NAME_AND_UNIT = re.compile(r"(\w+) ?[\[(](.*)[\])]")
+TIME_NAMES = ("t", "time", "timestamp", "stamp", "__time")
+
+# None stands for runs of spaces. A comma may be a decimal mark, so it comes late.
+_DELIMITERS = (";", "\t", "|", ",", None)
+_UNIT = re.compile(
+    r"[mun\u03bc]?s|sec(ond)?s?|[kcm]?m|met(re|er)s?|ft|px|kg|units?|deg|rad|\u00b0", re.I
+)
+_NUMERIC = re.compile(r"[-+(]?[.,]?\d[-+\d.,:/ '()TZeE]*|[-+]?(nan|inf)", re.I)
 
 
 class Layout(NamedTuple):
-    """The header's line number and cells, and the places of t, x and any y and z among them."""
+    """The number of the last line above the data, and the headings: "" if there are none."""
 
     line: int
     delimiter: str | None
     header: list[str]
-    columns: list[int]
-    time_unit: int = NANOSECONDS
 
 
-TUM = Layout(0, None, ["t", "x", "y", "z", "qx", "qy", "qz", "qw"], [0, 1, 2, 3])
+TUM = Layout(0, None, ["t", "x", "y", "z", "qx", "qy", "qz", "qw"])
 
 
 def split(line: str, delimiter: str | None, strict: bool = False) -> list[str]:
@@ -48,36 +43,39 @@ def split(line: str, delimiter: str | None, strict: bool = False) -> list[str]:
     )
 
 
+def heading(cell: str) -> str:
+    """A header's cell without the comment sign before it."""
+    return tidy(tidy(cell).lstrip("#%"))
+
+
 def name_and_unit(cell: str) -> tuple[str, str]:
     """("x", "m") for a heading such as "X [m]" or "# x (m)"."""
-    text = tidy(tidy(cell).lstrip("#%")).casefold()
-    match = _NAME_AND_UNIT.fullmatch(text)
-    return (match[1], match[2].strip()) if match else (text, "")
+    return split_unit(heading(cell).casefold())
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether a cell looks like a number or a time."""
+    return _NUMERIC.fullmatch(tidy(cell)) is not None
 
 
 def find_layout(lines: Sequence[str], path: Path, prefer: str) -> Layout:
     """The layout of a table that begins with these lines. Those above its header are titles."""
-    found = None
-    for number, line in enumerate(lines, 1):
-        for delimiter in _DELIMITERS:
-            header = split(line, delimiter)
-            names = [name_and_unit(cell)[0] for cell in header]
-            prefix = prefer if f"{prefer}x" in names else ""
-            time = next((name for name in _TIME_NAMES if name in names), None)
-            if time and f"{prefix}x" in names:
-                # A title may mention t and x too: the last such line above the data counts.
-                axes = [prefix + axis for axis in "xyz"]
-                found = (number, delimiter, header, [time, *axes])
-                break
-        else:
-            if found and not line.lstrip().startswith(("#", "%")) and re.search(r"\d", line):
-                break
-    if found is None:
-        raise FileError(_why_no_header(lines, path))
-    number, delimiter, header, wanted = found
+    if not any(map(tidy, lines)):
+        raise FileError(f"{path} is empty")
+    layout = _by_names(lines, prefer)
+    if layout is None and any("\x00" in line for line in lines):
+        raise FileError(f"{path} is neither a bag nor a table of text")
+    layout = layout or _by_numbers(lines)
+    if layout is None:
+        likeliest = max(lines[:10], key=lambda line: len(re.findall(r"[,;\t|]", line)))
+        raise FileError(no_header(path, likeliest))
+    number, delimiter, header = layout
+    if delimiter is None and any(header):
+        # Here a comment sign or a unit is set off by a space, yet is no column.
+        header = re.sub(r" (?=[\[(])", "", " ".join(header).lstrip("#% ")).split()
     below = split(lines[number], delimiter) if number < len(lines) else []
-    units = [tidy(cell).strip("[()]") for cell in below]
-    if len(units) == len(header) and _are_units(units):
+    if len(below) == len(header) and _are_units(below):
+        units = [tidy(cell).strip("[()]") for cell in below]
         header = [
             f"{tidy(name)}[{unit}]"
             if unit not in ("", "-") and not name_and_unit(name)[1]
@@ -85,48 +83,58 @@ def find_layout(lines: Sequence[str], path: Path, prefer: str) -> Layout:
             for name, unit in zip(header, units, strict=True)
         ]
         number += 1
-    return _layout(path, number, delimiter, header, wanted)
+    return Layout(number, delimiter, header)
 
 
-def _are_units(cells: list[str]) -> bool:
-    """Whether a row is the units of the headings above it, and not a row of missing values."""
-    has_number = any(re.match(r"[+-]?[.,]?\d", cell) for cell in cells)
-    return not has_number and any(map(_UNIT.fullmatch, cells))
-
-
-def _layout(
-    path: Path, line: int, delimiter: str | None, header: list[str], wanted: list[str]
-) -> Layout:
-    if delimiter is None:
-        # Here a comment sign or a unit is set off by a space, yet is no column.
-        header = re.sub(r" (?=[\[(])", "", " ".join(header).lstrip("#% ")).split()
-    names, units = zip(*map(name_and_unit, header), strict=True)
-    if wanted[3] in names and wanted[2] not in names:
-        raise FileError(f"{path}, line {line}: there is a column {wanted[3]} but no {wanted[2]}")
-    columns = []
-    for name in filter(names.__contains__, wanted):
-        places = [n for n, other in enumerate(names) if other == name]
-        # Beside t, a column T is another quantity.
-        places = [n for n in places if tidy(header[n]) == name] or places
-        if len(places) > 1:
-            raise FileError(f"{path}, line {line}: several columns are named {name}: keep one")
-        columns.append(places[0])
-    time_unit = units[columns[0]]
-    if time_unit not in _TIME_UNITS:
-        raise FileError(f"{path}, line {line}: the time unit {time_unit!r} is not s, ms, us or ns")
-    if len({units[n] for n in columns[1:]} - {""}) > 1:
-        raise FileError(f"{path}, line {line}: the coordinates are in different units")
-    return Layout(line, delimiter, header, columns, _TIME_UNITS[time_unit])
-
-
-def _why_no_header(lines: Sequence[str], path: Path) -> str:
-    filled = [line.strip() for line in lines if tidy(line)]
-    if not filled:
-        return f"{path} is empty"
-    if any("\x00" in line for line in filled):
-        return f"{path} is neither a bag nor a table of text"
-    likeliest = max(filled[:10], key=lambda line: len(re.findall(r"[,;\t|]", line)))
+def no_header(path: Path, line: str) -> str:
     return (
         f"{path} has no header that names the columns t and x, such as 't,x,y'. "
-        f"It has {likeliest[:200]!r}"
+        f"It has {line.strip()[:200]!r}"
     )
+
+
+def _by_names(lines: Sequence[str], prefer: str) -> Layout | None:
+    """The header that names t and x."""
+    found = None
+    for number, line in enumerate(lines, 1):
+        for delimiter in (",", *_DELIMITERS):
+            header = split(line, delimiter)
+            names = {name_and_unit(cell)[0] for cell in header}
+            if names.intersection(TIME_NAMES) and names & {"x", f"{prefer}x"}:
+                # A title may mention t and x too: the last such line above the data counts.
+                found = Layout(number, delimiter, header)
+                break
+        else:
+            if found and not line.lstrip().startswith(("#", "%")) and re.search(r"\d", line):
+                break
+    return found
+
+
+def _by_numbers(lines: Sequence[str]) -> Layout | None:
+    """The line of names above the first rows of numbers, or no header if there is none."""
+    tables = {delimiter: [split(line, delimiter) for line in lines] for delimiter in _DELIMITERS}
+    data = {
+        delimiter: [k for k, row in enumerate(rows) if sum(map(is_numeric, row)) > 1]
+        for delimiter, rows in tables.items()
+    }
+    most = max(map(len, data.values()))
+    if not most:
+        return None
+    delimiter = next(one for one in _DELIMITERS if 2 * len(data[one]) > most)
+    rows, widths = tables[delimiter], [len(tables[delimiter][k]) for k in data[delimiter]]
+    usual = max(widths, key=widths.count)
+    first = next(k for k in data[delimiter] if 2 * len(rows[k]) > usual)  # a title is narrower
+    for number in range(first, 0, -1):
+        row = rows[number - 1]
+        names = [cell for cell in row if tidy(cell).strip("-=:")]
+        is_units = _are_units(row) and number > 1 and len(rows[number - 2]) == len(row)
+        if len(names) > 1 and 2 * sum(map(is_numeric, names)) < len(names) and not is_units:
+            return Layout(number, delimiter, row)
+    return Layout(first, delimiter, [""] * usual)
+
+
+def _are_units(row: list[str]) -> bool:
+    """Whether a row is the units of the headings above it, and not a row of missing values."""
+    cells = [tidy(cell).strip("[()]") for cell in row]
+    has_number = any(re.match(r"[+-]?[.,]?\d", cell) for cell in cells)
+    return not has_number and any(map(_UNIT.fullmatch, cells))

@@ -1,11 +1,10 @@
-"""Measurements from a table with the columns t, x and perhaps y and z."""
+"""Detections from a table: with the columns t, x and perhaps y and z, or as `fields` says."""
 
 from __future__ import annotations
 
 import csv
 import io
 import logging
-import math
 import os
 import re
 import shutil
@@ -14,29 +13,24 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import islice
-from operator import itemgetter
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 
 from mtkf_ros.files import FileError, cause
-from mtkf_ros.files.cells import (
-    NANOSECONDS,
-    Notation,
-    notation_of,
-    parse_number,
-    parse_time,
-    plain_time,
-    tidy,
-)
-from mtkf_ros.files.table_layout import TUM, find_layout, name_and_unit, split
+from mtkf_ros.files.cells import NANOSECONDS, tidy
+from mtkf_ros.files.table_columns import Headings, Slot
+from mtkf_ros.files.table_fields import TableFields
+from mtkf_ros.files.table_layout import TUM, find_layout, is_numeric, name_and_unit, split
+from mtkf_ros.files.table_rows import RowReader
 from mtkf_ros.files.text import detect_encoding
+from mtkf_ros.mapping.items import Fields, Item
 
 logger = logging.getLogger("mtkf")
 
 MAX_LINE_LENGTH = 100_000
 MAX_HEADER_LINE = 200
 MAX_LINES_IN_A_CELL = 50
-# The decimal mark is learned from this many rows.
+# The decimal mark and the columns' meaning are learned from this many rows.
 _SAMPLE_ROWS = 1000
 # A spreadsheet's errors start with "#" too, and are bad cells rather than comments.
 _COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|[A-Z/0]+[!?]|#+$)|```)")
@@ -51,12 +45,16 @@ class TableReader:
     With `prefer="true_"`, the columns true_x, true_y and true_z are read if there are such.
     """
 
-    def __init__(self, path: str | os.PathLike[str], prefer: str = "") -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], prefer: str = "", fields: Fields | None = None
+    ) -> None:
         self.path = Path(path)
+        self.skipped = 0  # rows that had no position in the last pass, where loggers leave such
         self._files = ExitStack()
         self._stream: io.BufferedReader | None = None
         try:
             self._open(prefer)
+            self._learn(prefer, fields or {})
         except BaseException as error:
             self.close()
             if isinstance(error, FileNotFoundError):
@@ -78,7 +76,7 @@ class TableReader:
     @property
     def dimensions(self) -> int:
         """How many coordinates each row has."""
-        return len(self._layout.columns) - 1
+        return len(self._rows.values[0])
 
     @property
     def position(self) -> int:
@@ -88,23 +86,36 @@ class TableReader:
         return self.size if self._stream.closed else self._stream.tell()
 
     def __iter__(self) -> Iterator[Row]:
-        layout = self._layout
-        pick, width = itemgetter(*layout.columns), len(layout.header)
-        marks = {notation.mark or "." for notation in self._notations}
-        plain, commas, unit = len(marks) == 1, marks == {","}, layout.time_unit
+        quick, self.skipped = self._rows.quick(), 0
         for line, cells in self._split_rows():
             # Nearly every row is plain numbers, and takes this short way.
-            if plain and len(cells) == width and "#" not in cells[0]:
-                t, *texts = map(_swap_marks, pick(cells)) if commas else pick(cells)
+            if quick is not None:
                 try:
-                    row = line, plain_time(t.strip(), unit), tuple(map(float, texts)), ""
+                    stamp, values = quick(cells)
                 except ValueError:
                     pass
                 else:
-                    yield row
+                    yield line, stamp, values, ""
                     continue
-            if not self._is_filler(cells):
-                yield line, *self._parse(cells)
+            for item in self._items(cells):
+                yield line, item.stamp, item.z, item.reason
+
+    def items(self) -> Iterator[list[Item]]:
+        """The detections of each row, with all that the table says of them."""
+        self.skipped = 0
+        for line, cells in self._split_rows():
+            if items := self._items(cells):
+                yield [
+                    item._replace(reason=f"line {line}: {item.reason}") if item.fault else item
+                    for item in items
+                ]
+
+    def _items(self, cells: list[str]) -> list[Item]:
+        if self._is_filler(cells):
+            return []
+        items = self._rows.items(cells)
+        self.skipped += not items
+        return items
 
     def _open(self, prefer: str) -> None:
         self._source = self.path
@@ -126,36 +137,35 @@ class TableReader:
         else:
             top = [line for _, line in islice(self._lines(), MAX_HEADER_LINE)]
             self._layout = find_layout(top, self.path, prefer)
-        self._notations = [Notation("")] * len(self._layout.columns)
-        if next(self._data(), None) is None:
+
+    def _learn(self, prefer: str, given: Fields) -> None:
+        sample = list(islice(self._data(), _SAMPLE_ROWS))
+        if not sample:
             raise FileError(f"{self.path} has no rows")
-        self._drop_empty_axes()
-        self._learn_notations()
+        headings = Headings(self._layout.header)
+        ragged = headings.is_rostopic and bool(headings.last_array())
+        if ragged:
+            headings.widen(max(map(len, self._data())))
+        found = TableFields(self.path, headings, sample, given, prefer)
+        self.fields, slots = found.fields, found.slots
+        self.has_arrays = len(slots) > 1
+        if found.is_plain:
+            self._keep_plain(slots[0])
+        exact = not headings.has_names or (headings.is_rostopic and not ragged)
+        sparse = not found.is_plain
+        width, delimiter = len(headings.names), self._layout.delimiter
+        self._rows = RowReader(slots, width, delimiter, sample, exact, sparse)
         self._require_a_good_row()
         self._warn_of_day_numbers()
         self._stream = None
 
-    def _drop_empty_axes(self) -> None:
-        """A sheet with the headings t, x, y, z and nothing under z has two dimensions."""
-        columns = self._layout.columns
-        while len(columns) > 2 and not any(
-            len(cells) > columns[-1] and tidy(cells[columns[-1]]) for cells in self._data()
+    def _keep_plain(self, slot: Slot) -> None:
+        """x, y and z keep their unit. With nothing under z, there are two dimensions."""
+        axes = slot["position"] = [column._replace(scale=1.0) for column in slot["position"]]
+        while len(axes) > 1 and not any(
+            len(cells) > axes[-1].place and tidy(cells[axes[-1].place]) for cells in self._data()
         ):
-            name = tidy(self._layout.header[columns[-1]])
-            logger.warning(f"{self.path}: the column {name} is empty, so it is left out")
-            columns = columns[:-1]
-        self._layout = self._layout._replace(columns=columns)
-
-    def _learn_notations(self) -> None:
-        sample = list(islice(self._data(), _SAMPLE_ROWS))
-        columns = [[row[n] for row in sample if n < len(row)] for n in self._layout.columns]
-        everything = [cell for column in columns for cell in column]
-        common = notation_of(everything)
-        if not common.mark and self._layout.delimiter == ";":
-            # Semicolons are what spreadsheets write where the comma is the decimal mark.
-            common = Notation("" if any("." in cell for cell in everything) else ",")
-        own = map(notation_of, columns)
-        self._notations = [one if one.mark and not common.mark else common for one in own]
+            logger.warning(f"{self.path}: the column {axes.pop().name} is empty, so it is left out")
 
     def _require_a_good_row(self) -> None:
         first = ""
@@ -163,7 +173,7 @@ class TableReader:
             if not problem:
                 return
             first = first or f"Line {line}: {problem}"
-        raise FileError(f"{self.path} has no usable row. {first}")
+        raise FileError(f"{self.path} has no usable row. {first or 'None has a position'}")
 
     def _warn_of_day_numbers(self) -> None:
         """A spreadsheet may save a date as days since 1900, which pass for seconds."""
@@ -176,7 +186,7 @@ class TableReader:
             )
 
     def _lines(self) -> Iterator[tuple[int, str]]:
-        # Only numbers are read, so a legacy code page in other cells does no harm.
+        # A legacy code page can spoil only a name's letters, and no number.
         try:
             self._stream = self._source.open("rb")
             with io.TextIOWrapper(self._stream, self._encoding, errors="replace") as text:
@@ -220,8 +230,9 @@ class TableReader:
             if extra == len(ahead) or text.count('"') % 2 == 0:
                 break
             following = ahead[extra][1]
-            if self._parse(following.split(delimiter))[0] is not None:
-                break
+            cells = following.split(delimiter)
+            if len(cells) >= len(self._layout.header) and sum(map(is_numeric, cells)) > 1:
+                break  # it is a row of its own
             text += following
         return split(first, delimiter)
 
@@ -230,6 +241,8 @@ class TableReader:
 
     def _is_filler(self, cells: list[str]) -> bool:
         """Whether this is a blank row, a rule of dashes, a comment or the header again."""
+        if cells and cells[0][:1].isdigit():
+            return False
         if not any(tidy(cell).strip("-=:") for cell in cells) or _COMMENT.match(cells[0]):
             return True
         header = self._layout.header
@@ -237,27 +250,3 @@ class TableReader:
             name_and_unit(cell) == name_and_unit(heading)
             for cell, heading in zip(cells, header, strict=True)
         )
-
-    def _parse(self, cells: list[str]) -> tuple[int | None, tuple[float, ...], str]:
-        layout = self._layout
-        stamp, values, problems = None, [math.nan] * self.dimensions, []
-        for axis, column in enumerate(layout.columns, -1):
-            cell = cells[column].strip() if column < len(cells) else ""
-            try:
-                if axis < 0:
-                    stamp = parse_time(cell, self._notations[0], layout.time_unit)
-                else:
-                    values[axis] = parse_number(cell, self._notations[axis + 1])
-            except ValueError as error:
-                shown = f" {cell[:50]!r}" if cell else ""
-                problems.append(f"{name_and_unit(layout.header[column])[0]}{shown} {error}")
-        if any(map(tidy, cells[len(layout.header) :])):
-            values = [math.nan] * self.dimensions
-            hint = ": decimal commas need semicolons between cells" * (layout.delimiter == ",")
-            problems = [f"it has {len(cells)} cells, the header {len(layout.header)}{hint}"]
-        return stamp, tuple(values), problems[0] if problems else ""
-
-
-def _swap_marks(cell: str) -> str:
-    """A decimal comma as a point. A point beside it makes the cell no plain number."""
-    return cell.replace(".", "!").replace(",", ".")

@@ -89,16 +89,18 @@ class TableWriter(FileOutput):
     ) -> None:
         super().__init__(path, overwrite, inputs)
         self._names: tuple[str, ...] = ()
+        self._last_names: tuple[str, ...] = ()
         self._started = False
         # A tracker knows its dimensions for sure only once it has an estimate. Rows wait till then.
         self._early = SpooledTemporaryFile(1 << 20)  # noqa: SIM115
 
-    def write(self, stamps: Stamps, track: Track) -> None:
-        """Add a row for each of the track's, with these stamps in nanoseconds."""
+    def write(self, stamps: Stamps, track: Track, turns: np.ndarray | None = None) -> None:
+        """Add a row for each of the track's, with these stamps in nanoseconds and quaternions."""
         if len(stamps) != len(track):
             raise ValueError(f"{len(stamps)} stamps for {len(track)} rows")
         if not self._started:
             self._names = track.state_names
+            self._last_names = () if turns is None else ("qx", "qy", "qz", "qw")
             if not np.isnan(track.state).all():
                 self._start()
         if track.state_names != self._names:
@@ -107,7 +109,7 @@ class TableWriter(FileOutput):
         for rows in _blocks(len(track)):
             block = track[rows]
             lead = (_times(stamps[rows]), _texts(block.sensor), _texts(block.status))
-            gains = (block.gain, block.gain_variance)
+            gains = (block.gain, block.gain_variance, *(() if turns is None else turns[rows].T))
             if self._started:
                 numbers = np.column_stack((block.state, block.covariance[upper], *gains))
                 self.append(_lines(*lead, _numbers(numbers)))
@@ -120,7 +122,8 @@ class TableWriter(FileOutput):
     def _start(self) -> None:
         self._started, names = True, self._names
         estimate = [*names, *(f"cov_{a}_{b}" for n, a in enumerate(names) for b in names[n:])]
-        self.append(_header(["t", "sensor", "status", *estimate, "gain", "gain_variance"]))
+        last = "gain", "gain_variance", *self._last_names
+        self.append(_header(["t", "sensor", "status", *estimate, *last]))
         self._early.seek(0)
         for line in self._early:
             start, _, gains = line.partition(b",")
@@ -151,8 +154,8 @@ class TumWriter(FileOutput):
         self._held: dict[int, bytes] = {}
         self._written = -math.inf
 
-    def write(self, stamps: Stamps, track: Track) -> None:
-        """Add the track's positions, with these stamps in nanoseconds."""
+    def write(self, stamps: Stamps, track: Track, turns: np.ndarray | None = None) -> None:
+        """Add the track's positions, with these stamps in nanoseconds and quaternions."""
         # A custom model's state is taken to begin with the position.
         axes = track.dimensions or min(3, len(track.state_names), track.measurement.shape[1])
         for rows in _blocks(len(track)):
@@ -162,17 +165,17 @@ class TumWriter(FileOutput):
             # These hold the estimate of another time than their stamp.
             misdated = np.isin(block.status, ("too_late", "wild_stamp"))
             usable = np.isfinite(positions).all(axis=1) & ~misdated
-            for stamp, position in compress(
-                zip(stamps[rows], _numbers(positions), strict=True), usable
-            ):
+            texts = [b""] * len(block) if turns is None else _numbers(turns[rows])
+            poses = zip(stamps[rows], _numbers(positions), texts, strict=True)
+            for stamp, position, turn in compress(poses, usable):
                 if stamp is not None and stamp > self._written:
-                    self._held[int(stamp)] = position
+                    self._held[int(stamp)] = position + b"," + (turn.strip(b",") or b"0,0,0,1")
             self._emit(sorted(self._held)[:-_HELD_POSES])
 
     def _emit(self, stamps: list[int]) -> None:
         if stamps:
             poses = _lines(_times(stamps), map(self._held.pop, stamps))
-            self.append(poses.replace(b",", b" ").replace(b"\n", b" 0 0 0 1\n"))
+            self.append(poses.replace(b",", b" "))
             self._written = stamps[-1]
 
     def _finish(self) -> None:

@@ -12,6 +12,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from mtkf_core import Estimate, Status, Tracker
+from mtkf_ros.mapping.selection import Selection
 from mtkf_ros.nodes import endpoints
 from mtkf_ros.nodes.activity import Activity
 from mtkf_ros.nodes.endpoints import QUIET_TIME, send
@@ -29,8 +30,9 @@ logger = logging.getLogger("mtkf")
 class SensorHealth:
     """What became of one sensor's messages."""
 
-    def __init__(self, name: str, source: Input) -> None:
-        self.name, self.source = name, source
+    def __init__(self, name: str, source: Input, selection: Selection) -> None:
+        self.name, self.source, self._selection = name, source, selection
+        self._frames = 0
         self.heard, self.used = Activity(), Activity()
         self.counts: Counter[Status] = Counter()
         self._unused_in_a_row = 0
@@ -41,11 +43,17 @@ class SensorHealth:
         self._missed = 0
         self._rate, self._rate_time, self._rate_count = 0.0, time.monotonic(), 0
 
+    def hear(self, t: float, now: float) -> None:
+        """Count a frame, which may be empty."""
+        self._frames += 1
+        self.heard.note(t, now)
+
     def note(self, estimate: Estimate, t: float, now: float) -> None:
         """Count a measurement stamped `t`, and log a fault if it is news."""
         status = estimate.status
         self.counts[status] += 1
-        self.heard.note(t, now)
+        if status is Status.OTHER_TARGET:
+            return
         if status.used:
             self.used.note(t, now)
             self._unused_in_a_row = 0
@@ -63,7 +71,7 @@ class SensorHealth:
 
     def update(self) -> None:
         """Take the rate since the last call, and notice messages that never arrived."""
-        wall, count = time.monotonic(), self.counts.total()
+        wall, count = time.monotonic(), self._frames
         # Only a window that ends on news is closed, so that a slow sensor's rate is right too.
         if count > self._rate_count:
             self._rate = (count - self._rate_count) / (wall - self._rate_time)
@@ -85,6 +93,8 @@ class SensorHealth:
             return ERROR, source.problem
         if time.monotonic() - self._fault_time < QUIET_TIME:
             return WARN, self._last_fault
+        if not self.counts and (left_out := self._selection.explain(self.name)):
+            return WARN, f"nothing is selected so far: {left_out}"
         if self.heard.last is None:
             lacking = "message" if source.publishers else "publisher"
             return WARN, f"waiting for a {lacking} on {source.name}"
@@ -104,6 +114,8 @@ class SensorHealth:
             "received": self.counts.total(),
             **{str(status): self.counts[status] for status in Status if self.counts[status]},
         }
+        left_out = self._selection.left_out[self.name]
+        values.update({f"left_out_by_{key}": count for key, count in left_out.items()})
         if self._missed:
             values["missed"] = self._missed
         if self._last_drop:

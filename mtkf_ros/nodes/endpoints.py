@@ -5,10 +5,12 @@ from __future__ import annotations
 import importlib
 import logging
 import math
+import re
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import cache
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -18,6 +20,8 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.subscription import Subscription
 
 from mtkf_core import SettingsError
+from mtkf_ros.mapping.paths import Schema
+from mtkf_ros.mapping.presets import full_type_name
 
 try:
     from rclpy import event_handler as events
@@ -37,6 +41,28 @@ def message_class(type_name: str) -> Any:
     """The class for "package/msg/Name"."""
     module, _, name = type_name.replace("/", ".").rpartition(".")
     return getattr(importlib.import_module(module), name)
+
+
+@cache
+def schema_of(type_name: str) -> Schema:
+    """An installed type's layout. ValueError, with the cure, if it is not installed."""
+    try:
+        fields = message_class(type_name).get_fields_and_field_types()
+    except (ImportError, AttributeError):
+        raise ValueError(
+            f"{type_name} is not installed, or its package {type_name.partition('/')[0]} is not "
+            "sourced: source the workspace that has it before starting this node"
+        ) from None
+    return {name: _field_schema(kind) for name, kind in fields.items()}
+
+
+def _field_schema(kind: str) -> Schema:
+    """For rosidl's words, such as double, string<8>, float[3] or sequence<std_msgs/Header, 5>."""
+    if array := re.fullmatch(r"sequence<(.+?)(?:, *\d+)?>|(.+)\[\d*\]", kind):
+        return [_field_schema(array[1] or array[2])]
+    if "/" in kind:
+        return schema_of(full_type_name(kind))
+    return str if "string" in kind else float
 
 
 # Publishers and subscriptions do without rclpy's default event handlers, because its executor

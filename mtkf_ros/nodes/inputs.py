@@ -11,7 +11,10 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from mtkf_core import Settings, SettingsError
-from mtkf_ros.conversion import FADING, full_type_name
+from mtkf_ros.conversion import FADING, TRANSFORMS
+from mtkf_ros.mapping import paths
+from mtkf_ros.mapping.items import split_unit
+from mtkf_ros.mapping.presets import full_type_name
 from mtkf_ros.nodes import endpoints
 from mtkf_ros.pipeline import Pipeline, sensor_topics
 
@@ -41,7 +44,9 @@ class Input:
         self._reliable = any(sensor.reliability == "reliable" for sensor in own)
         self._depth = max(sensor.depth for sensor in own)
         self._given_type = next((sensor.type for sensor in own if sensor.type), None)
-        self._is_default = all(sensor.topic is None for sensor in own)
+        if self.name == node.resolve_topic_name("/tf"):
+            self._given_type = TRANSFORMS
+        self._is_default = all(sensor.topic is None and not sensor.fields.given() for sensor in own)
 
     def open(self, receive: Receiver) -> None:
         """Subscribe at once if the type is given, or if it is that of the default topic."""
@@ -52,7 +57,8 @@ class Input:
             except ValueError as error:
                 raise SettingsError(f"sensors.{self.sensors[0]}.type: {error}") from None
         elif self._is_default:
-            self._subscribe(FADING)
+            with suppress(ValueError):  # then it is for another type, which `poll` will find
+                self._subscribe(FADING)
 
     def poll(self) -> None:
         """Look at the topic's publishers, and follow their type unless one was given."""
@@ -85,7 +91,7 @@ class Input:
 
     def _subscribe(self, type_name: str) -> None:
         for sensor in self.sensors:
-            self._pipeline.connect(sensor, type_name)
+            self._pipeline.connect(sensor, type_name, endpoints.schema_of(type_name))
         if self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
@@ -120,11 +126,22 @@ def make_inputs(
     """An Input for each topic. SettingsError if a name is not one that can be read."""
     readers: dict[str, tuple[str, list[str]]] = {}
     for sensor, topic in sensor_topics(settings).items():
+        _check_paths(sensor, settings)
         name = None
         with suppress(RuntimeError, ValueError):
             name = node.resolve_topic_name(topic)
-        if name is None or name in own_topics:
+        if name is None or (name in own_topics and name != node.resolve_topic_name("/tf")):
             cause = "is not a valid topic name" if name is None else "is one of the node's own"
             raise SettingsError(f"sensors.{sensor}.topic: {topic!r} {cause}")
         readers.setdefault(name, (topic, []))[1].append(sensor)
     return [Input(node, topic, settings, sensors, pipeline) for topic, sensors in readers.values()]
+
+
+def _check_paths(sensor: str, settings: Settings) -> None:
+    """Their form can be judged at once, before a publisher shows the type."""
+    for key, names in settings.sensors[sensor].fields.given().items():
+        try:
+            for name in names:
+                paths.parse(split_unit(name)[0])
+        except ValueError as error:
+            raise SettingsError(f"sensors.{sensor}.fields.{key}: {error}") from None

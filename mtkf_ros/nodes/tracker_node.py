@@ -13,7 +13,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Empty
 
-from mtkf_core import Estimate, Measurement, Settings, Status
+from mtkf_core import Detection, Estimate, Measurement, Settings, Status
 from mtkf_ros.conversion import NANOSECONDS, TRANSFORMS
 from mtkf_ros.messages import COASTING, LOST, STARTED, TRACKING
 from mtkf_ros.nodes import endpoints, parameters
@@ -24,6 +24,8 @@ from mtkf_ros.nodes.parameter_files import ParameterFiles
 from mtkf_ros.nodes.process import start_node
 from mtkf_ros.nodes.track_clock import MAX_LATENCY, TrackClock
 from mtkf_ros.nodes.warm_up import WarmUp
+from mtkf_ros.one_target import OneTarget, likeliest
+from mtkf_ros.orientation import Orientation
 from mtkf_ros.pipeline import Pipeline, Sample
 
 TICKS_PER_SECOND = 20
@@ -108,9 +110,16 @@ class TrackerNode:
         node.create_service(Empty, "~/reset", self._on_reset)
 
     def _begin(self) -> None:
+        sensors, selection = self._tracker.settings.sensors, self._pipeline.selection
+        sources = {name: source for source in self._inputs for name in source.sensors}
+        hub = next(
+            (sources[name] for name in sources if sensors[name].fields.sensor), self._inputs[0]
+        )
         self._health = {
-            name: SensorHealth(name, source) for source in self._inputs for name in source.sensors
+            name: SensorHealth(name, sources.get(name, hub), selection) for name in sensors
         }
+        self._target, self._said_ids = OneTarget(self._tracker.settings), False
+        self._outputs.orientation = Orientation()
         self._track_clock = TrackClock()
         self._newest = -math.inf  # the time of the newest estimate
         self._prediction: tuple[Estimate, int] | None = None  # the last one, with its stamp
@@ -130,15 +139,24 @@ class TrackerNode:
         self._track(self._pipeline.add_transforms(message, now, static), now)
 
     def _track(self, samples: Sequence[Sample], now: int) -> None:
-        for stamp, measurement in samples:
-            if self._given_pose is not None and measurement.fault is None:
-                self._align_given_pose(measurement)
-            estimate = self._tracker.step(measurement)
-            status = estimate.status
-            if status.used or (status in REJECTED and estimate.state is not None):
-                self._advance(estimate, stamp, now)
-            self._outputs.noise(estimate, stamp)
-            self._health[estimate.sensor].note(estimate, measurement.t, now / NANOSECONDS)
+        for stamp, frame in samples:
+            self._health[str(frame.sensor)].hear(frame.t, now / NANOSECONDS)
+            frame = self._target.admit(frame)
+            for measurement, *_ in frame.detections if self._given_pose is not None else ():
+                if measurement.fault is None:
+                    self._align_given_pose(measurement)
+                    break
+            for detection in likeliest(frame, self._tracker):
+                self._step(detection, stamp, now)
+
+    def _step(self, detection: Detection, stamp: int, now: int) -> None:
+        estimate = self._tracker.step(detection.measurement)
+        status = estimate.status
+        self._outputs.orientation.follow(detection, status)
+        if status.used or (status in REJECTED and estimate.state is not None):
+            self._advance(estimate, stamp, now)
+        self._outputs.noise(estimate, stamp)
+        self._health[estimate.sensor].note(estimate, detection.measurement.t, now / NANOSECONDS)
 
     def _advance(self, estimate: Estimate, stamp: int, now: int) -> None:
         status = estimate.status
@@ -191,6 +209,11 @@ class TrackerNode:
         verdict = VERDICTS[self._status(now)]
         if not self._track_clock.has_begun:
             verdict = WARN, "waiting for a first usable measurement"
+        if self._target.is_torn:
+            verdict = WARN, f"{verdict[1]}; {self._target.warning()}"
+            if not self._said_ids:
+                self._said_ids = True
+                logger.warning(self._target.warning())
         if self._notices:
             verdict = WARN, f"{verdict[1]}; {'; '.join(self._notices)}"
         if now == 0:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +13,34 @@ from mtkf_core.simulation import SCENARIOS, simulate
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import BagReader, is_bag
 from mtkf_ros.files.settings_reader import parse_assignments, read_settings
-from mtkf_ros.files.table_reader import TableReader
-from mtkf_ros.replay.recordings import BagRecording, Recording, TableRecording, Window
-from mtkf_ros.replay.sensors import Given, bag_sensors, find_topic, table_sensor
+from mtkf_ros.replay.recordings import BagRecording, Recording, Window
+from mtkf_ros.replay.sensors import Given, bag_sensors, table_sensor
+from mtkf_ros.replay.tables import TableRecording
+from mtkf_ros.replay.topics import find_topic
 
 
-def add_input_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add INPUT and the options that say how to read it."""
+def add_source_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add INPUT, and where its types are defined."""
     parser.add_argument(
         "input",
         type=_input_path,
         metavar="INPUT",
-        help="a bag, or a table with columns t,x[,y[,z]]; - reads a table from standard input",
+        help="a bag or a table; - reads a table from standard input",
     )
+    parser.add_argument(
+        "--msg-path",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="DIR",
+        help="find PACKAGE/msg/*.msg below this folder, for a bag that does not define its types; "
+        "may be repeated",
+    )
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add INPUT and the options that say how to read it."""
+    add_source_arguments(parser)
     parser.add_argument(
         "--config",
         metavar="FILE",
@@ -70,37 +85,29 @@ def open_input(args: argparse.Namespace) -> Iterator[Recording]:
     if not args.input.exists():
         raise FileError(f"{args.input} does not exist")
     if is_bag(args.input):
-        with BagReader(args.input) as bag:
+        with BagReader(args.input, args.msg_path) as bag:
             truth = getattr(args, "truth", None)
             try:
                 topics = bag_sensors(
-                    given, args.topic, bag.topics, truth and find_topic(truth, bag.topics)
+                    given, args.topic, bag, truth and find_topic(truth, bag.topics)
                 )
             except FileError as error:
                 raise FileError("\n".join([str(error), *bag.problems])) from None
             given.check_unused(topics)
             yield BagRecording(args.input, given.merged(topics), window, bag)
     else:
-        with TableReader(args.input) as table:
-            sensor = table_sensor(given, args.topic)
-            given.check_unused(sensor)
-            yield TableRecording(args.input, given.merged(sensor), window, table)
+        sensors = table_sensor(given, args.topic)
+        given.check_unused(sensors)
+        with closing(TableRecording(args.input, given.merged(sensors), window)) as recording:
+            yield recording
 
 
 def _config(name: str | None) -> dict[str, Any]:
     if name is None:
         return {}
     if name in SCENARIOS and not Path(name).is_file():
-        return dict(_dotted(simulate(name, steps=1).settings))
+        return dict(simulate(name, steps=1).settings)
     return read_settings(Path(name))
-
-
-def _dotted(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in nested.items():
-        if isinstance(value, Mapping):
-            yield from _dotted(value, f"{prefix}{key}.")
-        else:
-            yield prefix + key, value
 
 
 def _input_path(text: str) -> Path:

@@ -7,15 +7,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mtkf_core import Status
 from mtkf_ros.conversion import TRANSFORMS
 from mtkf_ros.files import FileError
 from mtkf_ros.files.table_writer import TableWriter, TumWriter
-from mtkf_ros.messages import ESTIMATE, NOISE, ODOMETRY, Messages
+from mtkf_ros.messages import ESTIMATE, NOISE, ODOMETRY, POSE, Messages
+from mtkf_ros.orientation import Orientation
 from mtkf_ros.pipeline import UNNAMED_WORLD
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.run import Batch
-from mtkf_ros.replay.sensors import NODE
+from mtkf_ros.replay.topics import NODE
 
 # Whoever types one of these does not want a bag's folder of that name.
 OTHER_FORMATS = ".gz .htm .html .json .npy .npz .parquet .png .tsv .txt .xls .xlsx .yaml .yml"
@@ -52,7 +55,17 @@ def open_output(
     else:
         writer = TableWriter if kind == "table" else TumWriter
         with writer(path, overwrite=overwrite, inputs=inputs) as table:
-            yield lambda batch: table.write(batch.row_stamps, batch.track), table.keep_partial
+            smoother = Orientation()
+
+            def write(batch: Batch) -> None:
+                turns = None
+                if recording.settings.publish_orientation:
+                    turns = np.array(
+                        [turn or [np.nan] * 4 for turn in batch.orientations(smoother)]
+                    )
+                table.write(batch.row_stamps, batch.track, turns)
+
+            yield write, table.keep_partial
 
 
 class _BagOutput:
@@ -62,18 +75,20 @@ class _BagOutput:
         from mtkf_ros.files.message_types import message_class
 
         self._bag, self._recording, self._messages = bag, recording, Messages(message_class)
-        self._log_time = 0
+        self._log_time, self._smoother = 0, Orientation()
         bag.add_topic(f"{NODE}/estimate", ESTIMATE)
         bag.add_topic(f"{NODE}/noise", NOISE)
         self._spatial = recording.settings.motion.model != "custom"
         if self._spatial:
             bag.add_topic(f"{NODE}/odometry", ODOMETRY)
+            bag.add_topic(f"{NODE}/pose", POSE)
             if recording.settings.publish_tf:
                 bag.add_topic("/tf", TRANSFORMS)
 
     def write(self, batch: Batch) -> None:
         write, messages, settings = self._bag.write, self._messages, self._recording.settings
         frame, size = self._recording.world_frame or UNNAMED_WORLD, batch.track.dimensions
+        turns = batch.orientations(self._smoother)
         for row, stamp in enumerate(batch.stamps.tolist()):
             estimate, known = batch.track[row], batch.known[row]
             if known or not self._log_time:  # a wild stamp must not stretch the bag over years
@@ -84,9 +99,11 @@ class _BagOutput:
                 continue
             write(f"{NODE}/estimate", now, messages.estimate(estimate, stamp, frame, size))
             if self._spatial:
-                target = settings.target_frame
-                odometry = messages.odometry(estimate, stamp, frame, target, size)
+                target, position = settings.target_frame, batch.position[row]
+                write(f"{NODE}/pose", now, messages.pose(stamp, frame, position, turns[row]))
+                turn = turns[row] if settings.publish_orientation else None
+                odometry = messages.odometry(estimate, stamp, frame, target, size, turn)
                 write(f"{NODE}/odometry", now, odometry)
                 if settings.publish_tf:
-                    transform = messages.transform(stamp, frame, target, batch.position[row])
+                    transform = messages.transform(stamp, frame, target, position, turn)
                     write("/tf", now, messages.transforms([transform]))

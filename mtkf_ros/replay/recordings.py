@@ -1,4 +1,4 @@
-"""A bag or a table as a stream of Measurements."""
+"""A recording as a stream of Frames, and a bag as one."""
 
 from __future__ import annotations
 
@@ -9,16 +9,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mtkf_core import Measurement, Pose, Settings, Status
-from mtkf_ros.conversion import NANOSECONDS, TRANSFORMS
+from mtkf_core import Frame, Settings, Status
+from mtkf_ros.conversion import INPUT_TYPES, NANOSECONDS, TRANSFORMS
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import BagReader
-from mtkf_ros.files.table_reader import TableReader
+from mtkf_ros.files.settings_reader import as_options
+from mtkf_ros.mapping.reader import NotAnInput
+from mtkf_ros.mapping.selection import Selection, reading_sensors
 from mtkf_ros.pipeline import Pipeline, refused
-from mtkf_ros.stamps import Stamps
+from mtkf_ros.replay.topics import usable_topics
 
-# A measurement and its stamp in nanoseconds, which is None for a row without a readable time.
-Row = tuple[int | None, Measurement]
+# A frame and its stamp in nanoseconds, which is None for a row without a readable time.
+Stamped = tuple[int | None, Frame]
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,17 @@ class Window:
 class Recording(ABC):
     """An open input, with the settings that it is replayed under."""
 
+    has_ids = False  # whether a detection may have an id
+    has_arrays = False  # whether a frame may hold several
+    selection: Selection  # of the last pass
+
     def __init__(self, path: Path, given: dict[str, Any], window: Window) -> None:
         self.path, self.given, self.window = path, given, window
         self.settings = Settings.from_dict(given)
 
     @abstractmethod
-    def samples(self) -> Iterator[Row]:
-        """One item for each message or row, in the order that the node would process them."""
+    def frames(self) -> Iterator[Stamped]:
+        """The frames of all messages or rows, in the order that the node would process them."""
 
     @abstractmethod
     def progress(self) -> float:
@@ -73,8 +79,8 @@ class Recording(ABC):
         return False
 
     def problems(self) -> list[str]:
-        """What was found wrong with the file while reading it."""
-        return []
+        """What was found wrong with the file while reading it, and what was left out."""
+        return self.selection.notes()
 
 
 class BagRecording(Recording):
@@ -86,28 +92,28 @@ class BagRecording(Recording):
         super().__init__(path, given, window)
         self.bag = bag
         self._sensors: dict[str, list[str]] = {}
-        for name, sensor in self.settings.sensors.items():
-            self._sensors.setdefault(str(sensor.topic), []).append(name)
+        for name in reading_sensors(self.settings):
+            self._sensors.setdefault(str(self.settings.sensors[name].topic), []).append(name)
         self._static = self._tf_topics("tf_static") if tf else []
-        self._topics = [*self._sensors, *self._static, *(self._tf_topics("tf") if tf else [])]
+        self._tf = [*self._static, *(self._tf_topics("tf") if tf else [])]
+        self._topics = list(dict.fromkeys([*self._sensors, *self._tf]))
         self._pipeline = self._connected()
         self._read = 0
 
-    def samples(self) -> Iterator[Row]:
+    def frames(self) -> Iterator[Stamped]:
         pipeline = self._pipeline = self._connected()
         self._load_static_transforms()
         first, end = self._bounds()
-        receive, sensors = pipeline.receive, self._sensors
+        receive, sensors, tf = pipeline.receive, self._sensors, set(self._tf)
         messages = enumerate(self.bag.messages(self._topics), 1)
         for self._read, (topic, now, message) in messages:
             if now >= end:
                 yield from pipeline.expire(now) if topic in sensors else ()
                 if not pipeline.waiting:
                     break
-            if topic not in sensors:
-                if message is not None:
-                    yield from pipeline.add_transforms(message, now, topic in self._static)
-            elif first <= now < end:
+            if topic in tf and message is not None:
+                yield from pipeline.add_transforms(message, now, topic in self._static)
+            if topic in sensors and first <= now < end:
                 for sensor in sensors[topic]:
                     if message is not None:
                         yield from receive(sensor, message, now)
@@ -139,16 +145,30 @@ class BagRecording(Recording):
             for topic, count in self.bag.unreadable.items()
             if count and topic in self._topics and topic not in self._sensors
         ]
-        return [*self.bag.problems, *lost]
+        return [*self.bag.problems, *lost, *super().problems()]
 
     def _connected(self) -> Pipeline:
         pipeline = Pipeline(self.settings)
+        self.selection = pipeline.selection
         for topic, names in self._sensors.items():
-            for name in names:
-                try:
-                    pipeline.connect(name, self.bag.topics[topic].type)
-                except ValueError as error:
-                    raise FileError(f"{topic} cannot be tracked: {error}") from None
+            kind = self.bag.topics[topic].type
+            plain = kind in INPUT_TYPES and not any(
+                self.settings.sensors[n].fields.given() for n in names
+            )
+            schema = None if plain else self.bag.schema(topic)
+            if schema is None and not plain:
+                raise FileError(f"{topic} cannot be read: {self.bag.definitions.advice(kind)}")
+            try:
+                readers = [pipeline.connect(name, kind, schema) for name in names]
+            except NotAnInput as error:
+                fields = {f"fields.{key}": names for key, names in error.likely.items()}
+                advice = f"If this is what it holds, add\n  {as_options(fields)}"
+                advice = advice if fields else usable_topics(self.bag)
+                raise FileError(f"{topic} cannot be tracked: {error}. {advice}") from None
+            except ValueError as error:
+                raise FileError(f"{topic} cannot be tracked: {error}") from None
+            self.has_ids |= any("id" in reader.fields for reader in readers)
+            self.has_arrays |= any(reader.depth for reader in readers)
         return pipeline
 
     def _tf_topics(self, name: str) -> list[str]:
@@ -172,56 +192,3 @@ class BagRecording(Recording):
             for _, beginning, _ in self.bag.messages(list(self.bag.topics)):
                 return self.window.bounds(beginning)
         return -math.inf, math.inf
-
-
-class TableRecording(Recording):
-    """A table's rows, as one sensor's fixes from the world's origin."""
-
-    def __init__(
-        self, path: Path, given: dict[str, Any], window: Window, table: TableReader
-    ) -> None:
-        super().__init__(path, given, window)
-        self._table, self._stamps = table, Stamps()
-        sizes = self.settings.sizes()
-        spare = self.settings.dimensions is not None and sizes[0] < table.dimensions
-        if table.dimensions not in sizes and not spare:
-            raise FileError(
-                f"{path} has the columns {', '.join('xyz'[: table.dimensions])}, but the settings "
-                f"are for {' or '.join(map(str, sizes))} dimensions"
-            )
-        self._pose = Pose.IDENTITY if spare else None
-
-    def samples(self) -> Iterator[Row]:
-        self._stamps = Stamps()
-        (sensor,) = self.settings.sensors
-        seconds, pose = self._stamps.seconds, self._pose
-        for line, stamp, values, problem in self._table if self.window.whole else self._part():
-            t = math.nan if stamp is None else seconds(stamp)
-            if problem:
-                yield stamp, refused(t, sensor, Status.UNREADABLE, f"line {line}: {problem}")
-            else:
-                yield stamp, Measurement(t, values, sensor, pose)
-
-    def progress(self) -> float:
-        return self._table.position / max(self._table.size, 1)
-
-    def length(self) -> int:
-        count = 0
-        for count, _ in enumerate(self._table, 1):
-            if count == 5000:
-                return round(count / self.progress())
-        return count
-
-    def origin(self) -> int:
-        return self._stamps.stamp(0.0)
-
-    def _part(self) -> Iterator[Any]:
-        """The rows in the window. One without a time goes with the row before it."""
-        bounds, inside = None, not self.window.start
-        for row in self._table:
-            stamp = row[1]
-            if stamp is not None:
-                bounds = bounds or self.window.bounds(stamp)
-                inside = bounds[0] <= stamp < bounds[1]
-            if inside:
-                yield row

@@ -10,10 +10,12 @@ from itertools import islice
 import numpy as np
 
 import mtkf_core
-from mtkf_core import Measurement, Settings, Track, Tracker
+from mtkf_core import Detection, Measurement, Settings, Status, Track, Tracker
 from mtkf_core.compiled import WORTH_COMPILING, available, is_cached
+from mtkf_ros.orientation import Orientation, Quaternion
+from mtkf_ros.replay.following import Row, single, tracked
 from mtkf_ros.replay.progress import Show
-from mtkf_ros.replay.recordings import Recording, Row
+from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.truth import Truth
 
 BATCH = 2000
@@ -25,13 +27,27 @@ class Batch:
 
     settings: Settings
     row_stamps: Sequence[int | None]  # nanoseconds; None for a row without a readable time
-    measurements: Sequence[Measurement]
+    detections: Sequence[Detection]
     track: Track
     known: np.ndarray  # whether the row has an estimate at its own stamp; if not, its state is NaN
     reference: Truth | None
 
     def __len__(self) -> int:
         return len(self.row_stamps)
+
+    @cached_property
+    def measurements(self) -> Sequence[Measurement]:
+        return [detection.measurement for detection in self.detections]
+
+    def orientations(self, smoother: Orientation) -> list[Quaternion | None]:
+        """Each row's orientation, from a smoother that has seen the batches before."""
+        turns = []
+        for detection, status, known in zip(
+            self.detections, self.track.status, self.known, strict=True
+        ):
+            smoother.follow(detection, Status(status))
+            turns.append(smoother.at(detection.measurement.t) if known else None)
+        return turns
 
     @cached_property
     def stamps(self) -> np.ndarray:
@@ -82,34 +98,51 @@ def batches(
     show: Show = lambda share, count: None,
 ) -> Iterator[Batch]:
     """Replay a recording, and `show` how far it has got. Smoothing holds all of it in memory."""
-    if not smooth:
-        for rows, track in _filtered(recording, show):
-            yield _batch(recording, rows, track, truth)
-    elif chunks := list(_chunks(recording, show)):
-        measurements = [item for rows in chunks for _, item in rows]
+    count = 0
+    for chunk, track in _smoothed(recording, show) if smooth else _filtered(recording):
+        yield _batch(recording, chunk, track, truth)
+        count += len(chunk)
+        if not smooth:
+            show(recording.progress(), count)
+
+
+def rows(recording: Recording) -> Iterator[Row]:
+    """The target's rows without estimates. A tracker runs only if it may have to choose."""
+    if not recording.has_arrays:
+        return single(recording)
+    tracker = Tracker(recording.settings, _compiled(recording))
+    return (row for chunk, _ in tracked(recording, tracker, BATCH) for row in chunk)
+
+
+def _smoothed(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Track]]:
+    source, chunks, measurements = rows(recording), [], []
+    while chunk := list(islice(source, BATCH)):
+        chunks.append(chunk)
+        measurements += [detection.measurement for _, detection in chunk]
+        show(recording.progress(), len(measurements))
+    if chunks:
         track = mtkf_core.smooth(recording.settings, measurements, _compiled(recording))
-        for k, rows in enumerate(chunks):
-            yield _batch(recording, rows, track[k * BATCH : (k + 1) * BATCH], truth)
+        for k, chunk in enumerate(chunks):
+            yield chunk, track[k * BATCH : (k + 1) * BATCH]
 
 
-def _filtered(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Track]]:
+def _filtered(recording: Recording) -> Iterator[tuple[list[Row], Track]]:
     """The rows and their estimates, which have the same dimensions throughout."""
     compiled = _compiled(recording)
-    tracker, chunks = Tracker(recording.settings, compiled), _chunks(recording, show)
-    for rows in chunks:
-        track = tracker.process([item for _, item in rows])
-        if tracker.dimensions is None and len(rows) == BATCH:
+    tracker = Tracker(recording.settings, compiled)
+    chunks = tracked(recording, tracker, BATCH)
+    for chunk, track in chunks:
+        if tracker.dimensions is None and len(chunk) >= BATCH:
             break
-        yield rows, track
+        yield chunk, track
     else:
         return
     # A whole batch without a usable measurement: read on until one shows them, and start again.
-    while tracker.dimensions is None and (rows := next(chunks, [])):
-        tracker.process([item for _, item in rows])
+    while tracker.dimensions is None and next(chunks, None):
+        pass
     size = tracker.dimensions or recording.settings.sizes()[-1]
     tracker = Tracker(recording.settings.updated({"dimensions": size}), compiled)
-    for rows in _chunks(recording, show):
-        yield rows, tracker.process([item for _, item in rows])
+    yield from tracked(recording, tracker, BATCH)
 
 
 def _compiled(recording: Recording) -> bool:
@@ -119,21 +152,15 @@ def _compiled(recording: Recording) -> bool:
     )
 
 
-def _chunks(recording: Recording, show: Show) -> Iterator[list[Row]]:
-    samples, count = recording.samples(), 0
-    while rows := list(islice(samples, BATCH)):
-        yield rows
-        count += len(rows)
-        show(recording.progress(), count)
-
-
-def _batch(recording: Recording, rows: list[Row], track: Track, truth: Truth | None) -> Batch:
-    stamps, measurements = [row[0] for row in rows], [row[1] for row in rows]
+def _batch(recording: Recording, chunk: list[Row], track: Track, truth: Truth | None) -> Batch:
+    stamps, detections = [row[0] for row in chunk], [row[1] for row in chunk]
+    times = [detection.measurement.t for detection in detections]
     if 0 in stamps:
         # A first stamp of zero may since have turned out to be a missing one.
-        stamps = [recording.origin() if stamp == 0 == item.t else stamp for stamp, item in rows]
-    known = track.t == np.array([item.t for item in measurements])
+        pairs = zip(stamps, times, strict=True)
+        stamps = [recording.origin() if stamp == 0 == t else stamp for stamp, t in pairs]
+    known = track.t == np.array(times)
     known &= np.isfinite(track.state[:, :1]).any(axis=1)
     if not known.all():
         track.state[~known], track.covariance[~known] = np.nan, np.nan
-    return Batch(recording.settings, stamps, measurements, track, known, truth)
+    return Batch(recording.settings, stamps, detections, track, known, truth)

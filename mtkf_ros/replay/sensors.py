@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
-from fnmatch import fnmatchcase
 from typing import Any
 
 from mtkf_core import Settings, SettingsError
-from mtkf_core.settings import DEFAULT_SENSOR, SensorSettings
-from mtkf_ros.conversion import INPUT_TYPES
+from mtkf_core.settings import DEFAULT_SENSOR, flatten
+from mtkf_core.settings import keys as known_keys
 from mtkf_ros.files import FileError
-from mtkf_ros.files.bag_reader import Topic
+from mtkf_ros.files.bag_reader import BagReader
 from mtkf_ros.pipeline import DEFAULT_TOPIC
+from mtkf_ros.replay.topics import (
+    chosen_topics,
+    find_topic,
+    only_topic,
+    require_topic,
+    usable_topics,
+)
 
-NODE = "/mtkf"
-SENSOR_KEYS = {item.name for item in fields(SensorSettings)}
+ROUTE = "fields.sensor"
+SENSOR_KEYS = {key.split(".", 2)[2] for key in known_keys() if key.startswith("sensors.")}
 
 logger = logging.getLogger("mtkf")
 
@@ -25,14 +30,15 @@ class Given:
     """The keys that the user gave, sorted by the sensor that they are for."""
 
     def __init__(self, config: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+        config, changes = flatten(config), flatten(changes)
         self.general: dict[str, Any] = {}
         self.sensors: dict[str, dict[str, Any]] = {}
-        self._for_all = {key: value for key, value in changes.items() if key in SENSOR_KEYS}
+        self._for_all = {key: value for key, value in changes.items() if _is_for_all(key)}
         self._changes: dict[str, dict[str, Any]] = {}
         for key, value in config.items():
             self._file(key, value, self.sensors)
         for key, value in changes.items():
-            if key not in SENSOR_KEYS:
+            if not _is_for_all(key):
                 self._file(key, value, self._changes)
         for name, keys in self._changes.items():
             if "topic" in keys:  # decides what is read, so it cannot wait until `merged`
@@ -54,6 +60,18 @@ class Given:
         """The sensors that are declared, or else those that --set speaks of."""
         return list(self.sensors or self._changes)
 
+    def routed(self) -> list[str] | None:
+        """The sensors that only `fields.sensor` feeds, or None if that is not set."""
+        own = {
+            name: {**self.sensors.get(name, {}), **self._changes.get(name, {})}
+            for name in {**self.sensors, **self._changes}
+        }
+        hubs = [name for name, keys in own.items() if keys.get(ROUTE)]
+        if not hubs and not self._for_all.get(ROUTE):
+            return None
+        hubs = [name for name in hubs if own[name].get("topic")] or hubs[:1]
+        return [name for name, keys in own.items() if not keys.get("topic") and name not in hubs]
+
     def check_unused(self, used: Mapping[str, Any]) -> None:
         """A mistake in the settings of a sensor that is not replayed is still a mistake."""
         unused = {name: keys for name, keys in self.sensors.items() if name not in used}
@@ -64,6 +82,8 @@ class Given:
         path = key.split(".", 2)
         if path[0] == "sensors" and len(path) == 3:
             sensors.setdefault(path[1], {})[path[2]] = value
+        elif path[0] == "sensors" and len(path) == 2 and value is None:
+            sensors.setdefault(path[1], {})
         else:
             self.general[key] = value
 
@@ -79,8 +99,10 @@ class Given:
 
 
 def table_sensor(given: Given, chosen: Sequence[str]) -> dict[str, str | None]:
-    """The one sensor that a table's rows belong to. --topic picks it from several."""
+    """The one sensor that a table's rows belong to, or all if the rows name theirs."""
     topics = {name: given.sensors.get(name, {}).get("topic") for name in given.named()}
+    if topics and given.routed() is not None:
+        return topics
     picked = {
         name: topic
         for name, topic in topics.items()
@@ -89,7 +111,7 @@ def table_sensor(given: Given, chosen: Sequence[str]) -> dict[str, str | None]:
     if len(picked) > 1:
         raise FileError(
             f"a table holds one sensor, and the settings have {', '.join(picked)}: "
-            "choose one with --topic NAME"
+            "choose one with --topic NAME, or name the column of sensors with fields.sensor"
         )
     if chosen and not picked:
         raise FileError("a table has no topics: leave out --topic")
@@ -97,12 +119,15 @@ def table_sensor(given: Given, chosen: Sequence[str]) -> dict[str, str | None]:
 
 
 def bag_sensors(
-    given: Given, chosen: Sequence[str], topics: Mapping[str, Topic], truth: str | None
-) -> dict[str, str]:
+    given: Given, chosen: Sequence[str], bag: BagReader, truth: str | None
+) -> dict[str, str | None]:
     """The sensors to replay and their topics: those of the settings, then those of --topic."""
+    topics, routed = bag.topics, dict.fromkeys(given.routed() or ())
     found: dict[str, str] = {}
     absent: dict[str, str | None] = {}
     for name, keys in given.sensors.items():
+        if name in routed:
+            continue
         wanted = str(keys["topic"]) if keys.get("topic") else None
         guesses = [wanted] if wanted else [f"{DEFAULT_TOPIC}/{name}", name]
         topic = next(filter(None, (find_topic(guess, topics) for guess in guesses)), None)
@@ -111,21 +136,21 @@ def bag_sensors(
         if topic is None or topic in found.values() and wanted is None:
             absent[name] = wanted
         else:
-            found[name] = require_topic(topic, topics, empty=True)
+            found[name] = require_topic(topic, bag, empty=True)
 
-    added = list(dict.fromkeys(topic for name in chosen for topic in _chosen(name, topics)))
+    added = list(dict.fromkeys(topic for name in chosen for topic in chosen_topics(name, bag)))
     if not added and not any(topics[topic].count for topic in found.values()):
         if found or len(absent) > 1 or any(absent.values()):
             wanted = ", ".join([*found.values(), *(t or n for n, t in absent.items())])
-            raise FileError(f"the bag has no messages on {wanted}. {usable_topics(topics)}")
-        added = [_only_topic(topics, truth)]
+            raise FileError(f"the bag has no messages on {wanted}. {usable_topics(bag)}")
+        added = [only_topic(bag, truth)]
     added = [topic for topic in added if topic not in found.values()]
 
     if len(absent) == 1 and len(added) == 1 and not found:
         ((name, wanted),) = absent.items()
         if wanted:
             logger.warning(f"the bag has no {wanted}, so sensor {name!r} reads {added[0]}")
-        return {name: added[0]}
+        return {name: added[0], **routed}
     for topic in added:
         name = topic.replace(".", "_")
         found[name] = topic
@@ -135,72 +160,12 @@ def bag_sensors(
         if wanted or name != DEFAULT_SENSOR or not added:
             reason = f"the bag has no {wanted}" if wanted else "it has no topic"
             logger.warning(f"sensor {name!r} is left out: {reason}")
-    return found
+    return {**found, **routed}
 
 
-def find_topic(name: str, topics: Mapping[str, Topic]) -> str | None:
-    """The bag's name for a topic. A relative one may lie in a namespace, if only in one."""
-    full = "/" + (NODE + name[1:] if name.startswith("~") else name).strip("/")
-    if full in topics:
-        return full
-    inside = [] if name.startswith("/") else [topic for topic in topics if topic.endswith(full)]
-    return inside[0] if len(inside) == 1 else None
-
-
-def require_topic(name: str, topics: Mapping[str, Topic], empty: bool = False) -> str:
-    """The bag's name for a topic that must be usable, and unless `empty` have messages."""
-    topic = find_topic(name, topics)
-    if topic is None:
-        problem = f"the bag has no topic {name}"
-    elif topics[topic].type not in INPUT_TYPES:
-        problem = f"{topic} is a {topics[topic].type}, which is not an input type"
-    elif not topics[topic].count and not empty:
-        problem = f"{topic} has no messages"
-    else:
-        return topic
-    raise FileError(f"{problem}. {usable_topics(topics)}")
-
-
-def usable_topics(topics: Mapping[str, Topic]) -> str:
-    """A list of what can be replayed, for an error message."""
-    usable = _usable(topics)
-    if usable:
-        return "Usable topics:" + _listed(usable)
-    filled = [topic for topic in topics.values() if topic.count]
-    if not filled:
-        return "The bag is empty, and so has no usable topic."
-    types = ", ".join(name.rpartition("/")[2] for name in INPUT_TYPES)
-    return f"The bag has no usable topic, that is, none of {types}. It holds:" + _listed(filled)
-
-
-def _chosen(name: str, topics: Mapping[str, Topic]) -> list[str]:
-    """The topics that a --topic stands for, which may be a pattern as in a shell."""
-    pattern = "/" + name.lstrip("/")
-    matching = [topic.name for topic in _usable(topics) if fnmatchcase(topic.name, pattern)]
-    return matching or [require_topic(name, topics)]
-
-
-def _only_topic(topics: Mapping[str, Topic], truth: str | None) -> str:
-    usable = [topic.name for topic in _usable(topics) if topic.name != truth]
-    default = find_topic(DEFAULT_TOPIC, topics)
-    if default is not None and default in usable:
-        return default
-    if len(usable) == 1:
-        return usable[0]
-    problem = "choose the topics to track with --topic" if _usable(topics) else "nothing to track"
-    raise FileError(f"{problem}. {usable_topics(topics)}")
-
-
-def _usable(topics: Mapping[str, Topic]) -> list[Topic]:
-    return [topic for topic in topics.values() if topic.type in INPUT_TYPES and topic.count]
-
-
-def _listed(topics: list[Topic]) -> str:
-    width = max(len(topic.name) for topic in topics)
-    return "".join(
-        f"\n  {topic.name:{width}}  {topic.type}, {topic.count:,} messages"
-        for topic in sorted(topics, key=lambda topic: topic.name)
-    )
+def _is_for_all(key: str) -> bool:
+    """Whether this is a sensor's key alone. A misspelt one under fields is refused as such."""
+    return key in SENSOR_KEYS or key.partition(".")[0] == "fields"
 
 
 def _alike(name: str, topic: str) -> bool:

@@ -18,7 +18,7 @@ from mtkf_ros.files.table_writer import write_table
 from mtkf_ros.messages import Messages
 from mtkf_ros.pipeline import UNNAMED_WORLD, sensor_topics
 from mtkf_ros.replay.outputs import STANDARD_OUTPUT, output_kind, output_path
-from mtkf_ros.replay.sensors import NODE
+from mtkf_ros.replay.topics import NODE
 
 TRUTH_TOPIC = "/truth"
 MAX_STEPS = 10_000_000

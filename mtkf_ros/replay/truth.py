@@ -17,8 +17,9 @@ from mtkf_ros.conversion import NANOSECONDS, RANGE, frame_name
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import is_bag
 from mtkf_ros.files.table_reader import TableReader
+from mtkf_ros.mapping.selection import Tally
 from mtkf_ros.replay.recordings import BagRecording, Recording, Window
-from mtkf_ros.replay.sensors import find_topic, require_topic
+from mtkf_ros.replay.topics import find_topic, require_topic
 
 # The truth is interpolated across a second, or across this many of its usual steps if that is more.
 MAX_STEPS = 3
@@ -32,15 +33,20 @@ class Truth:
     def __init__(self, name: str, recording: Recording) -> None:
         self.name, self._recording = name, recording
         self._fault = ""
+        self._ids = {sensor.id for sensor in recording.settings.sensors.values()} - {None}
         if isinstance(recording, BagRecording) and (
             find_topic(name, recording.bag.topics) or not Path(name).exists()
         ):
             try:
-                topic = require_topic(name, recording.bag.topics)
+                topic = require_topic(name, recording.bag)
+                given = self._settings(recording, topic)
+                source = BagRecording(recording.path, given, Window(), recording.bag)
             except FileError as error:
                 raise FileError(f"--truth: {error}") from None
             if "/Twist" in recording.bag.topics[topic].type:
                 raise FileError(f"--truth needs positions, and {topic} holds velocities")
+            if source.has_arrays and not source.has_ids:
+                raise FileError(f"--truth needs one position at a time, and {topic} holds arrays")
             self._fixes = self._from_topic(recording, topic)
         elif Path(name).exists() and is_bag(Path(name)):
             raise FileError(f"--truth takes a table or a topic of the input, and {name} is a bag")
@@ -80,25 +86,52 @@ class Truth:
 
     def _from_table(self, path: Path) -> Iterator[Fix]:
         with TableReader(path, prefer="true_") as table:
+            if "id" in table.fields:
+                items = (item for row in table.items() for item in row if item.fault is None)
+                yield from self._of_target((item.id, (item.stamp, item.z)) for item in items)
+                return
             for _, stamp, values, problem in table:
                 if stamp is not None and not problem:
                     yield stamp, values
 
+    def _of_target(self, fixes: Iterable[tuple[str | None, Fix]]) -> list[Fix]:
+        """Of a truth with several ids, the fixes of the one that is tracked."""
+        by_id: dict[str | None, list[Fix]] = {}
+        for name, fix in fixes:
+            by_id.setdefault(name, []).append(fix)
+        wanted = by_id.keys() & self._ids if len(by_id) > 1 else by_id.keys()
+        if len(wanted) != 1 and by_id:
+            listed = Tally({name: len(own) for name, own in by_id.items()})
+            raise FileError(f"--truth: {self.name} has several ids, {listed}: choose one with `id`")
+        return [fix for name in wanted for fix in by_id[name]]
+
+    def _settings(self, recording: BagRecording, topic: str) -> dict[str, Any]:
+        size = 1 if recording.bag.topics[topic].type == RANGE else None
+        return {
+            "world_frame": recording.world_frame,
+            "dimensions": size,
+            "sensors.truth.topic": topic,
+        }
+
     def _from_topic(self, recording: BagRecording, topic: str) -> Iterator[Fix]:
-        bag, world = recording.bag, recording.world_frame
-        given: dict[str, Any] = {"world_frame": world, "sensors": {"truth": {"topic": topic}}}
-        if bag.topics[topic].type == RANGE:
-            given["dimensions"] = 1
+        bag, given = recording.bag, self._settings(recording, topic)
         # Decoding tf a second time is most of the work, and the truth seldom needs it.
         first = next((message for _, _, message in bag.messages([topic]) if message), None)
-        tf = first is not None and frame_name(first.header.frame_id) not in ("", world)
-        for stamp, fix in BagRecording(recording.path, given, Window(), bag, tf).samples():
+        header = getattr(first, "header", None)
+        tf = header is None or frame_name(header.frame_id) not in ("", recording.world_frame)
+        source = BagRecording(recording.path, given, Window(), bag, tf)
+        fixes = self._located(source)
+        yield from self._of_target(fixes) if source.has_ids else (fix for _, fix in fixes)
+
+    def _located(self, source: Recording) -> Iterator[tuple[str | None, Fix]]:
+        found = ((stamp, one) for stamp, frame in source.frames() for one in frame.detections)
+        for stamp, (fix, name, *_) in found:
             if stamp is None or fix.fault is not None:
                 self._fault = self._fault or fix.reason
             elif fix.pose is None or fix.pose is Pose.IDENTITY:
-                yield stamp, fix.z
+                yield name, (stamp, fix.z)
             elif len(fix.z) <= 3:
-                yield stamp, fix.pose.position + fix.pose.rotation[:, : len(fix.z)] @ fix.z
+                yield name, (stamp, fix.pose.position + fix.pose.rotation[:, : len(fix.z)] @ fix.z)
 
 
 def _stacked(fixes: Iterable[Fix]) -> tuple[np.ndarray, np.ndarray]:

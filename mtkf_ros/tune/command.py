@@ -18,6 +18,7 @@ from mtkf_ros.files.settings_writer import write_settings
 from mtkf_ros.replay.inputs import add_input_arguments, open_input
 from mtkf_ros.replay.progress import progress
 from mtkf_ros.replay.recordings import Recording
+from mtkf_ros.replay.run import rows
 from mtkf_ros.tune import writing
 from mtkf_ros.tune.comparison import Candidate, Comparison
 from mtkf_ros.tune.sampling import stretches
@@ -82,8 +83,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _read(recording: Recording, label: str) -> Iterator[Measurement]:
     with progress(label) as show:
-        for count, (_, measurement) in enumerate(recording.samples(), 1):
-            yield measurement
+        for count, (_, detection) in enumerate(rows(recording), 1):
+            yield detection.measurement
             if count % STRETCH == 0:
                 show(recording.progress(), count)
 

@@ -15,6 +15,7 @@ packages_inputs() { { echo "$root" && cat "$root/requirements/$(requirements)"; 
 build_inputs() {
   packages_inputs
   (cd "$root" && cksum CMakeLists.txt package.xml msg/* srv/* bin/*_node bin/mtkf scripts/lib/*.{py,sh})
+  (cd "$root/test/detector_msgs" && cksum CMakeLists.txt package.xml msg/*)
   echo "$root"/config/*.yaml "$root"/launch/*.py
 }
 
@@ -147,7 +148,7 @@ END
 }
 
 build() {
-  local -a packages=("$root") cmake_options=(-DBUILD_TESTING=OFF)
+  local -a packages=("$root" "$root/test/detector_msgs") cmake_options=(-DBUILD_TESTING=OFF)
   local inputs folder name
   inputs=$(build_inputs)
   command -v c++ >/dev/null || fail "building the messages needs a C++ compiler, such as g++"

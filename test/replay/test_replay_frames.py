@@ -206,6 +206,11 @@ def test_tf_history_and_frames_are_bounded(monkeypatch):
     assert buffer.lookup("map", "mount", None).position[0] == 1
 
 
+def fault_of(frame):
+    (detection,) = frame.detections
+    return detection.measurement.fault
+
+
 def connected():
     result = Pipeline(Settings.from_dict(PLAIN))
     result.connect("default", POINT)
@@ -217,7 +222,7 @@ def test_a_full_queue_drops_its_oldest_and_counts_it(monkeypatch):
     line = connected()
     early = [s for t in range(1, 6) for s in line.receive("default", point(t, (1,), "camera"), 5)]
     late = line.add_transforms(MOUNT[2], 6, static=True)
-    assert [(stamp // 10**9, item.fault) for stamp, item in [*early, *late]] == [
+    assert [(stamp // 10**9, fault_of(frame)) for stamp, frame in [*early, *late]] == [
         (1, Status.QUEUE_FULL), (2, Status.QUEUE_FULL), (3, None), (4, None), (5, None),
     ]  # fmt: skip
     assert line.waiting == 0
@@ -226,7 +231,7 @@ def test_a_full_queue_drops_its_oldest_and_counts_it(monkeypatch):
 def test_a_clock_that_goes_back_ends_the_wait():
     line = connected()
     assert not line.receive("default", point(1, (1,), "camera"), 100 * 10**9)
-    assert [item.fault for _, item in line.expire(10**9)] == [Status.NO_TRANSFORM]
+    assert [fault_of(frame) for _, frame in line.expire(10**9)] == [Status.NO_TRANSFORM]
 
 
 def test_after_a_reset_time_counts_afresh_and_tf_is_kept():

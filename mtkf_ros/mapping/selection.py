@@ -1,0 +1,132 @@
+"""Which sensor each detection belongs to, and whether `id`, `label` and `min_score` admit it."""
+
+from __future__ import annotations
+
+import reprlib
+from collections import Counter
+from collections.abc import Collection, Iterable
+
+from mtkf_core import Settings, Status
+from mtkf_core.settings import SensorSettings
+from mtkf_ros.mapping.items import Item, from_polar
+
+MAX_NAMES = 1000  # that a tally tells apart, so that ever new ids cannot fill the memory
+LISTED = 30  # in a sentence
+
+_SELECTS_BY = {"id": "id", "label": "label", "min_score": "score"}
+_short = reprlib.Repr()
+_short.maxstring = 80
+
+
+class Tally(Counter[str | None]):
+    """How often each id, label or name was seen."""
+
+    def add(self, name: str | None) -> None:
+        if len(self) < MAX_NAMES or name in self:
+            self[name] += 1
+
+    def __str__(self) -> str:
+        listed = [
+            f"{'none' if name is None else quoted(name)} ({count:,})"
+            for name, count in self.most_common(LISTED)
+        ]
+        return ", ".join(listed + ["and more"] * (len(self) > LISTED))
+
+
+def quoted(name: str) -> str:
+    """A name from the input, short and without what would steer a terminal."""
+    return _short.repr(name)
+
+
+def selects(sensor: SensorSettings) -> list[str]:
+    """The keys by which this sensor leaves detections out."""
+    return [key for key in _SELECTS_BY if getattr(sensor, key) is not None]
+
+
+def check_selectable(sensor: SensorSettings, fields: Collection[str]) -> None:
+    """ValueError if a sensor selects by something that its input does not have."""
+    for key in selects(sensor):
+        if (field := _SELECTS_BY[key]) not in fields:
+            raise ValueError(f"{key} is set, but it has no {field}: name one with fields.{field}")
+
+
+def reading_sensors(settings: Settings) -> list[str]:
+    """The sensors that read an input. The others get their share by a reader's `fields.sensor`."""
+    routes: dict[object, str] = {}
+    for name, sensor in settings.sensors.items():
+        if sensor.fields.sensor:
+            routes.setdefault((sensor.topic, sensor.fields), name)
+    topics = [settings.sensors[name].topic for name in routes.values()]
+    if any(topics):  # `--set fields.sensor=...` is for every sensor, also those without a topic
+        routes = {key: name for key, name in routes.items() if settings.sensors[name].topic}
+    return [
+        name
+        for name, sensor in settings.sensors.items()
+        if not routes or name in routes.values() or (sensor.topic and not sensor.fields.sensor)
+    ]
+
+
+class Selection:
+    """Sorts items by sensor, and counts those that it leaves out."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._sensors = settings.sensors
+        self.left_out: dict[str, Counter[str]] = {name: Counter() for name in self._sensors}
+        self._seen = {name: {"id": Tally(), "label": Tally()} for name in self._sensors}
+        self._unknown = Tally()
+
+    def groups(self, reader: str, items: Iterable[Item]) -> dict[tuple[str, int, str], list[Item]]:
+        """The items that are kept, as points, by their sensor, stamp and frame id."""
+        groups: dict[tuple[str, int, str], list[Item]] = {}
+        source = self._sensors[reader]
+        for item in items:
+            name = reader
+            if source.fields.sensor and (item.sensor or item.fault is None):
+                name = (item.sensor or "").lstrip("/")
+                if name not in self._sensors:
+                    self._unknown.add(name)
+                    cause = f"the settings have no sensor {quoted(name)}"
+                    name, item = reader, item._replace(fault=Status.UNKNOWN_SENSOR, reason=cause)
+            own = self._sensors[name]
+            if self._admits(name, own if own is source or selects(own) else source, item):
+                frame = own.frame or item.frame
+                if source.fields.range and item.fault is None:
+                    item = item._replace(z=from_polar(item.z, frame))
+                groups.setdefault((name, item.stamp, frame), []).append(item)
+        return groups
+
+    def explain(self, sensor: str) -> str:
+        """What was left out of a sensor's detections, if anything."""
+        parts = []
+        for key, count in self.left_out[sensor].items():
+            seen = self._seen[sensor].get(key)
+            parts.append(f"{count:,} left out by {key}" + (f": {seen}" if seen else ""))
+        return "; ".join(parts)
+
+    def notes(self) -> list[str]:
+        """A sentence for each sensor that left something out, and one for unknown sensors."""
+        notes = [f"{name}: {text}" for name in self._sensors if (text := self.explain(name))]
+        if self._unknown:
+            notes.append(f"fields.sensor gave names that the settings lack: {self._unknown}")
+        return notes
+
+    def _admits(self, sensor: str, wanted: SensorSettings, item: Item) -> bool:
+        if item.fault is not None and item.id is None and item.label is None:
+            return True  # it may have been the target
+        if wanted.id is not None and item.id != wanted.id:
+            key = "id"
+            self._seen[sensor][key].add(item.id)
+        elif wanted.label is not None and item.label not in wanted.label:
+            key = "label"
+            self._seen[sensor][key].add(item.label)
+        elif wanted.min_score is not None and not _reaches(item.score, wanted.min_score):
+            key = "min_score"
+        else:
+            return True
+        self.left_out[sensor][key] += 1
+        return False
+
+
+def _reaches(score: float | None, least: float) -> bool:
+    """A score of 0.7 that was sent as a float32 is a little less than 0.7."""
+    return score is not None and score >= least - 1e-7 * abs(least)
