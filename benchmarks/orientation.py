@@ -20,11 +20,11 @@ YAWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {  # degrees at a time
 def errors(
     motion: str, seed: int, rate: float = 30.0, count: int = 600
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The raw and the smoothed error of each frame in degrees. The first three are not flipped."""
+    """The raw and the smoothed error of each frame in degrees. The first is not flipped."""
     random, times = np.random.default_rng(seed), np.arange(count) / rate
     yaws = np.outer(YAWS[motion](times), [0.0, 0.0, 1.0])
     truth = Rotation.from_rotvec(np.radians(yaws)) * Rotation.from_rotvec([0.3, 2.0, 0.0])
-    flips = np.outer((random.random(count) < FLIPPED) & (np.arange(count) > 2), [FLIP, 0.0, 0.0])
+    flips = np.outer((random.random(count) < FLIPPED) & (np.arange(count) > 0), [FLIP, 0.0, 0.0])
     seen = truth * Rotation.from_rotvec(np.radians(flips + random.normal(0.0, NOISE, (count, 3))))
     smoother, smoothed = Orientation(), []
     for t, turn in zip(times, seen.as_quat() * random.choice([-1, 1], (count, 1)), strict=True):

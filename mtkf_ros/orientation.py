@@ -23,6 +23,7 @@ LIVELINESS = (0.01, 0.3, 10.0, 300.0, 1e4, 3e5)  # 1/s³: still at 1 Hz to agile
 FIRST_RATE_VARIANCE = 100.0  # 1/s²: 30° a second, at the first noise
 FIRST_NOISE = math.radians(3.0) ** 2  # rad² on each axis, as a small tag has
 MEMORY = 40  # samples over which the noise and each filter's errors are averaged
+SETTLED = 10  # samples, before which chance may favour a lively filter and its wide gate
 GATE = 21.0  # χ² with three degrees of freedom, which one good sample in 10,000 exceeds
 LEAST_FLIP = math.radians(5.0)  # a smaller jump is never left out
 BRIEF = 1.0  # seconds that a flip may last, and for which a rate is carried on
@@ -101,7 +102,7 @@ class Orientation:
 
     def _update(self, t: float, turn: Quaternion, gated: bool) -> float:
         """Gives 0, or the angle by which the gate has refused the sample."""
-        dt, best = t - self._t, self._best()
+        dt, best = t - self._t, self._best() if self._count >= SETTLED else self._filters[0]
         predictions = [one.ahead(dt) for one in self._filters]
         errors = [_between(predicted, turn) for predicted in predictions]
         angle = math.hypot(*errors[self._filters.index(best)])

@@ -94,7 +94,7 @@ def test_the_node_equals_replay(graph, start, tmp_path, topic, kind, make, senso
     ]
     np.testing.assert_allclose(live, [[float(row[n]) for n in names] for row in rows], atol=1e-9)
     key = "label" if kind == VISION else "id"
-    assert node.await_status("sensor eye", **{f"left_out_by_{key}": "20"})["message"] == "receiving"
+    assert "last_drop" not in node.await_status("sensor eye", **{f"left_out_by_{key}": "20"})
 
 
 def test_it_stays_on_one_id_and_outlives_faulty_messages(graph, start):

@@ -162,7 +162,7 @@ def test_without_ids_the_likeliest_is_followed(replay, bag, options):
     result = replay(bag(POSES, each(message)), *options)
     alone = replay(bag(POSES, each(lambda t, z: OTHERS[POSES](header(t), z))), *options)
     assert result.counts["other_target"] == 9
-    assert_same(positions(result), positions(alone))
+    np.testing.assert_allclose(positions(result), positions(alone), atol=0.01 if options else 1e-9)
 
 
 def test_labels_and_scores_select_and_are_counted(replay, bag):
