@@ -15,9 +15,10 @@
 
     sensors:
       camera:                         # any name; add a block like it for each further sensor
-        # EDIT: where the target's position is published, as PointStamped, PoseStamped or the like.
+        # EDIT: the detector's topic: tags, 3-D detections, /tf, PoseStamped or the like.
         # Publish it in the camera's own frame: the error grows with the distance from that origin.
         topic: /camera/target
+        # id: 4                       # which target, if it sees several; or label and min_score
         # mean_gain: 1.0              # what the camera reports for one metre
         # gain_uncertainty: 0.05      # how far off mean_gain may be, as a share of it
         # frame: camera_optical       # if the messages' frame id is wrong or empty
@@ -36,4 +37,5 @@
 
     # frequency: 30.0                 # predict at this rate, through dropouts too; 0: once per fix
     # publish_tf: true                # broadcast target_frame
+    # publish_orientation: true       # and turn it as the target is turned
     # target_frame: target

@@ -6,6 +6,7 @@ Nothing here imports NumPy before `main` has chosen the number of BLAS threads.
 from __future__ import annotations
 
 import argparse
+import io
 import logging
 import os
 import signal
@@ -44,6 +45,8 @@ SIGNALLED = 128  # plus the signal's number, as a shell reports it
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status."""
     use_one_thread()
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")  # an id may not fit the locale
     # A signal that comes while the process is on its way out has nothing left to stop.
     with interrupts.handled(restore=argv is not None), _logging_to_stderr():
         try:

@@ -14,12 +14,15 @@ from itertools import groupby
 from pathlib import Path
 
 from mtkf_ros.files import FileError
-from mtkf_ros.files.cells import MAX_STAMP, NANOSECONDS, Notation, notation_of, parse_number, tidy
+from mtkf_ros.files.cells import MAX_STAMP, NANOSECONDS, notation_of, parse_number, tidy
 from mtkf_ros.files.settings_reader import as_options
-from mtkf_ros.files.table_columns import Column, Headings, Slot
+from mtkf_ros.files.table_columns import Headings, Slot
 from mtkf_ros.files.table_layout import TIME_NAMES, is_numeric, no_header
 from mtkf_ros.mapping import guess
 from mtkf_ros.mapping.items import MAX_ANGLE, TIMES, Fields, merged, split_unit
+
+SHARED = 1.5  # rows to a time, above which sharing one is the rule and draws a look
+ROWS_PER_ID = 3  # at least, for a column to look like ids and not like values
 
 _FRACTION = r"nanosec(ond)?s?|nsecs?|ns"
 _EPOCH = 1.7e9  # seconds: about now, which tells a Unix time's unit by its size
@@ -101,14 +104,11 @@ class TableFields:
         return {}
 
     def _by_shape(self) -> Fields:
-        """Where names do not help: the first numbers after the time."""
-        row = [tidy(cell) for cell in self._rows[0]]
+        """Where names do not help: the first numbers after the time, with decimals if any have."""
         stamp = self._likely_stamp()
         after = max((self._place("stamp", name) for name in stamp), default=-1) + 1
-        numbers = [k for k in range(after, len(row)) if is_numeric(row[k])]
-        numbers = [
-            k for k in numbers if any(re.search("[.,]", c) for c in self._cells(k))
-        ] or numbers
+        numbers = [k for k in range(after, len(self._lower)) if self._is_numeric(k)]
+        numbers = [k for k in numbers if re.search("[.,]", "".join(self._cells(k)))] or numbers
         if not numbers:
             return {}
         run = [k for k in numbers[:3] if k - numbers[0] == numbers.index(k)]
@@ -123,7 +123,7 @@ class TableFields:
         stamps = guess.beside(self._names, anchor, r"header[._]stamp(\.secs?)?")
         for name in (re.sub(r"\.secs?$", "", one) for one in stamps):
             columns = next(iter(self._headings.find("stamp", name).values()))
-            if any(any(self._numbers(column)) for column in columns):
+            if any(any(self._numbers(column.place)) for column in columns):
                 return {"stamp": (name,)}
         for name in TIME_NAMES:
             if name in self._lower:
@@ -147,17 +147,17 @@ class TableFields:
 
     def _likely_stamp(self) -> tuple[str, ...]:
         """A header's first cells, as `ros2 topic echo --csv` has them, or else what rises."""
-        row = [tidy(cell) for cell in self._rows[0]]
-        if len(row) > 3 and row[0].isdecimal() and row[1].isdecimal() and not is_numeric(row[2]):
+        first = [self._numbers(place) for place in range(min(len(self._lower), 3))]
+        whole = all(values and all(map(float.is_integer, values)) for values in first[:2])
+        if len(first) == 3 and whole and not self._is_numeric(2):
             return self._name(0), self._name(1)
         timely = [k for k, name in enumerate(self._lower) if re.search("time|stamp|date|^t$", name)]
-        for place in [*timely, *range(min(len(row), len(self._lower), 3))]:
-            values = self._numbers(Column(place, "", "", 1))
-            if place in timely or (
-                values and values == sorted(values) and len(set(values)) > (len(values) > 1)
-            ):
-                return (self._name(place),)
-        return ()
+        rising = [
+            place
+            for place, values in enumerate(first)
+            if values == sorted(values) and len(set(values)) >= min(len(self._rows), 2)
+        ]
+        return tuple(map(self._name, [*timely, *rising][:1]))
 
     def _about(self, anchor: str, stamp: str) -> Fields:
         found = guess.about(self._names, anchor)
@@ -172,14 +172,14 @@ class TableFields:
                 found["id"] = (name,)
                 break
             found.setdefault("id", (name,))
-        frames = guess.beside(self._names, anchor, r"header[._]frame_id")
+        frames = guess.beside(self._names, anchor, r"header[._]frame[_ ]id")
         return found | {"frame": (frames[0],)} if frames and not self.is_plain else found
 
     def _check_units(self, slot: Slot) -> None:
         if self.is_plain and len({column.unit for column in slot["position"]} - {""}) > 1:
             raise ValueError("the coordinates are in different units")
         time = slot["stamp"][0]
-        size = min(map(abs, self._numbers(time)), default=0.0)
+        size = min(map(abs, self._numbers(time.place)), default=0.0)
         if not time.unit and size * time.scale > MAX_STAMP and size <= MAX_STAMP:
             unit = min(
                 ("ms", "us", "ns"),
@@ -191,7 +191,7 @@ class TableFields:
             )
         for key in ("bearing", "elevation"):
             for column in slot.get(key, []):
-                largest = max(map(abs, self._numbers(column)), default=0.0)
+                largest = max(map(abs, self._numbers(column.place)), default=0.0)
                 if not column.unit and largest * column.scale > MAX_ANGLE:
                     for angle in {"bearing", "elevation"} & slot.keys():
                         self._likely[angle] = (f"{split_unit(self.fields[angle][0])[0]} (deg)",)
@@ -200,46 +200,49 @@ class TableFields:
     def _comment(self, given: Fields) -> None:
         """Say what was taken by its name, and what may have been meant otherwise."""
         slot, fields = self.slots[0], self.fields
-        taken = [
-            key
-            for key in ("stamp", "position", "id", "frame")
-            if key in fields.keys() - given.keys()
-        ]
-        if "position" in taken and not self.is_plain:
+        taken = [key for key in ("stamp", "position", "id", "frame") if key in fields]
+        if "position" in fields.keys() - given.keys() and not self.is_plain:
             listed = ", ".join(f"{key} from {', '.join(map(repr, fields[key]))}" for key in taken)
             logger.info(f"{self._path}: reading {listed}")
         if any(not column.unit and column.scale == 1.0 for column in slot.get("bearing", [])):
             logger.info(f"{self._path}: the bearing has no unit, so it is read as radians")
+        texts = [slot[key][0].place for key in ("id", "label", "sensor", "frame") if key in slot]
+        if any("\\x" in cell for place in texts for cell in self._cells(place)):
+            logger.warning(f"{self._path} is not UTF-8, so some names hold escapes such as \\xe9")
         keys = [column.place for key in ("stamp", "id", "sensor") for column in slot.get(key, [])]
         rows = [row for row in self._rows if len(row) > max(keys) and tidy(row[keys[0]])]
         groups = [list(same) for _, same in groupby(rows, lambda row: row[keys[0]])]
         distinct = len({tuple(row[k] for k in keys) for row in rows})
-        if 1.5 * distinct < len(rows) and len(groups) > 1:
-            self._warn_of_shared_stamps(groups)
+        shared = len(rows) > SHARED * distinct and len(groups) > 1
+        if shared and (text := self._possible_ids(groups) or self._whole_seconds()):
+            logger.warning(f"{self._path}: {text}")
 
-    def _warn_of_shared_stamps(self, groups: list[list[list[str]]]) -> None:
-        slot = self.slots[0]
+    def _possible_ids(self, groups: list[list[list[str]]]) -> str:
+        """Of a column that differs among the rows of each time, and has few values in all."""
+        slot, count = self.slots[0], sum(map(len, groups))
         taken = {column.place for columns in slot.values() for column in columns}
-        count, time = sum(map(len, groups)), slot["stamp"][0]
-        fractions = [n for n in self._names if re.fullmatch(rf"(.*[_.])?({_FRACTION})", n, re.I)]
         for place in sorted(set(range(len(self._lower))) - taken) if "id" not in slot else ():
             cells = [{tidy(row[place]) for row in group if place < len(row)} for group in groups]
-            if sum(map(len, cells)) == count and 3 * len(set().union(*cells)) <= count:
-                logger.warning(
-                    f"{self._path}: rows that share a time are all taken for one target. If "
-                    f"{self._name(place)!r} tells targets apart, add "
-                    + as_options({"fields.id": self._name(place)})
+            if sum(map(len, cells)) == count >= ROWS_PER_ID * len(set().union(*cells)):
+                name = self._name(place)
+                return (
+                    f"rows that share a time are all taken for one target. If {name!r} tells "
+                    f"targets apart, add {as_options({'fields.id': name})}"
                 )
-                return
-        if time.scale == NANOSECONDS and not any(
-            re.search(r"[.,]\d*[1-9]", c) for c in self._cells(time.place)
+        return ""
+
+    def _whole_seconds(self) -> str:
+        time = self.slots[0]["stamp"][0]
+        if time.scale != NANOSECONDS or re.search(
+            r"[.,]\d*[1-9]", " ".join(self._cells(time.place))
         ):
-            finer = {"fields.stamp": (self._name(time.place), *fractions[:1])}
-            logger.warning(
-                f"{self._path}: its times are whole seconds that repeat, so the rows of each "
-                "second are taken as simultaneous, and motion within it is lost"
-                + (f". If they have a fraction, add {as_options(finer)}" if fractions else "")
-            )
+            return ""
+        fractions = [n for n in self._names if re.fullmatch(rf"(.*[_.])?({_FRACTION})", n, re.I)]
+        finer = as_options({"fields.stamp": (self._name(time.place), *fractions[:1])})
+        return (
+            "its times are whole seconds that repeat, so the rows of each second are taken as "
+            "simultaneous, and motion within it is lost"
+        ) + f". If they have a fraction, add {finer}" * bool(fractions)
 
     def _place(self, key: str, name: str) -> int:
         return next(iter(self._headings.find(key, name).values()))[0].place
@@ -250,9 +253,13 @@ class TableFields:
     def _cells(self, place: int) -> Sequence[str]:
         return [cell for row in self._rows if place < len(row) and (cell := tidy(row[place]))]
 
-    def _numbers(self, column: Column) -> list[float]:
-        cells, values = self._cells(column.place), []
-        notation: Notation = notation_of(cells)
+    def _is_numeric(self, place: int) -> bool:
+        cells = self._cells(place)
+        return 2 * sum(map(is_numeric, cells)) > len(cells)
+
+    def _numbers(self, place: int) -> list[float]:
+        cells, values = self._cells(place), []
+        notation = notation_of(cells)
         for cell in cells:
             with suppress(ValueError):
                 values.append(parse_number(cell, notation))

@@ -66,6 +66,8 @@ def find_layout(lines: Sequence[str], path: Path, prefer: str) -> Layout:
     if layout is None and any("\x00" in line for line in lines):
         raise FileError(f"{path} is neither a bag nor a table of text")
     layout = layout or _by_numbers(lines)
+    if layout is None and sum(bool(tidy(line)) for line in lines) == 1:
+        raise FileError(f"{path} has no rows")
     if layout is None:
         likeliest = max(lines[:10], key=lambda line: len(re.findall(r"[,;\t|]", line)))
         raise FileError(no_header(path, likeliest))

@@ -186,10 +186,10 @@ class TableReader:
             )
 
     def _lines(self) -> Iterator[tuple[int, str]]:
-        # A legacy code page can spoil only a name's letters, and no number.
+        # A legacy code page spoils no number, and as escapes its names are still told apart.
         try:
             self._stream = self._source.open("rb")
-            with io.TextIOWrapper(self._stream, self._encoding, errors="replace") as text:
+            with io.TextIOWrapper(self._stream, self._encoding, errors="backslashreplace") as text:
                 lines = iter(partial(text.readline, MAX_LINE_LENGTH), "")
                 for number, line in enumerate(lines, 1):
                     if len(line) == MAX_LINE_LENGTH:

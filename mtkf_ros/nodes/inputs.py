@@ -15,6 +15,7 @@ from mtkf_ros.conversion import FADING, TRANSFORMS
 from mtkf_ros.mapping import paths
 from mtkf_ros.mapping.items import split_unit
 from mtkf_ros.mapping.presets import full_type_name
+from mtkf_ros.mapping.reader import NotAnInput
 from mtkf_ros.nodes import endpoints
 from mtkf_ros.pipeline import Pipeline, sensor_topics
 
@@ -71,7 +72,7 @@ class Input:
                 try:
                     self._subscribe(full_type_name(type_name))
                 except ValueError as error:
-                    problem = f"{self.name} cannot be tracked: {error}"
+                    problem = f"{self.name} cannot be tracked: {error}{_advice(error)}"
                 else:
                     problem = ""
                     break
@@ -135,6 +136,14 @@ def make_inputs(
             raise SettingsError(f"sensors.{sensor}.topic: {topic!r} {cause}")
         readers.setdefault(name, (topic, []))[1].append(sensor)
     return [Input(node, topic, settings, sensors, pipeline) for topic, sensors in readers.values()]
+
+
+def _advice(error: ValueError) -> str:
+    likely = error.likely if isinstance(error, NotAnInput) else {}
+    keys = (
+        f"fields.{key}: {list(names) if names[1:] else names[0]}" for key, names in likely.items()
+    )
+    return f". It may need {'; '.join(keys)}" if likely else ""
 
 
 def _check_paths(sensor: str, settings: Settings) -> None:

@@ -5,7 +5,7 @@ import shlex
 
 import numpy as np
 import pytest
-from replay_support import EPOCH, walk, write_table
+from replay_support import EPOCH, finish, start, walk, write_table
 
 TIMES, _, FIXES = walk(10)
 ROWS = [(k, EPOCH * 10**9 + k * 10**8, *z) for k, z in enumerate(FIXES.tolist())]
@@ -106,6 +106,25 @@ def test_rows_that_share_a_time_are_all_used_but_draw_a_warning(replay, saved, h
     result = replay(saved(header, row), filter="kalman")
     assert words in result.err
     assert "other_target" not in result.counts
+
+
+def test_one_bad_cell_does_not_move_the_advice(replay, saved):
+    source = saved(*ON_ADVICE["ros2 topic echo"])
+    options = advice(replay(source, status=2))
+    source.write_text(f"{EPOCH}.0,0.0,eye,n/a,1.5\n" + source.read_text())
+    assert advice(replay(source, status=2)) == options
+
+
+def test_ids_in_a_legacy_code_page_stay_apart(replay, saved):
+    source = saved("t,id,x,y", "{t},\u0430,{x},{y}\n{t},\u0431,1,1")
+    source.write_bytes(source.read_text().encode("cp1251"))
+    result = replay(source, *advice(replay(source, status=2)))
+    assert len(result.rows) == 10 and "not UTF-8" in result.err
+
+
+def test_ids_are_printed_in_any_locale(saved):
+    source = saved("t,id,x,y", "{t},\u00e9,{x},{y}")
+    assert "'\\xe9' (10)" in finish(start("inspect", source, env={"PYTHONIOENCODING": "ascii"})).out
 
 
 def test_a_wrong_column_lists_those_there_are(replay, saved):
