@@ -24,7 +24,7 @@ _ANCHOR = r"(anchor|beacon)([_ ]?id)?"
 _COMPASS = ("east(ing)?", "north(ing)?", "up|height|altitude|alt")
 _NO_POSITION = re.compile(
     r"orientation|rotation|quat|angular|linear|vel|acc|gyr|size|scale|dimension|force|torque|mag"
-    r"|cov|std|sigma|err|corner|offset|^(q|v|a|w|r|d|ma|inde)[_. ]?$",
+    r"|cov|std|sigma|err|corner|offset|true_|^(q|v|a|w|r|d|ma|inde)[_. ]?$",
     re.I,
 )
 
