@@ -3,11 +3,12 @@
 from mtkf_core.estimate import Estimate, Track
 from mtkf_core.measurement import Detection, Frame, Measurement, Pose, Status
 from mtkf_core.settings import Settings, SettingsError
-from mtkf_core.tracker import Tracker, smooth
+from mtkf_core.tracker import Findings, Tracker, smooth
 
 __all__ = [
     "Detection",
     "Estimate",
+    "Findings",
     "Frame",
     "Measurement",
     "Pose",

@@ -11,7 +11,8 @@ import numba
 import numpy as np
 
 from mtkf_core import algebra
-from mtkf_core.compiled import SMOOTHER, operations
+from mtkf_core.algebra.records import VIEWERS
+from mtkf_core.compiled import SMOOTHER, fields, operations
 from mtkf_core.compiled.matrices import address, mark, release, vector_view
 from mtkf_core.engine import auto, classic, smoothing
 from mtkf_core.engine.loop import advance
@@ -23,6 +24,8 @@ SIGNATURE = (_VECTOR, _VECTOR, _ROWS, _ROWS, numba.boolean)
 
 for _kernel in algebra.KERNELS:
     operations.helper(_kernel)
+for _viewer, _kind in VIEWERS.items():
+    fields.register(_viewer, _kind)
 
 
 @operations.helper
@@ -77,9 +80,9 @@ def _smoother(parameters: Any, unused: Any, rows: Any, out: Any, back: bool) -> 
 
 def _digest() -> str:
     """Of all the source that goes into the loops. Numba's cache watches this one file alone."""
-    package = Path(algebra.__file__).parent
+    package = Path(__file__).parents[1]
     names = (
-        "algebra.py",
+        "algebra/*.py",
         "models/*.py",
         "measurement/*.py",
         "compiled/*.py",

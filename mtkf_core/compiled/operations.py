@@ -164,6 +164,11 @@ def _usual_transition(model, dt):
     return motion.transition(model, model.process_noise, dt)
 
 
+@implements(motion.unit_transition)
+def _unit_transition(model, dt):
+    return motion.transition(model, 1.0, dt)
+
+
 @implements(algebra.zeros)
 def _zeros(rows, columns):
     c = new_matrix(rows, columns)
@@ -320,6 +325,12 @@ def _matrix_at(flat, start, rows, columns):
 def _store(flat, start, value):
     for i in range(value.rows * value.columns):
         flat.data[start + i] = value.data[i]
+
+
+@implements(algebra.put)
+def _put(place, value):
+    for i in range(value.rows * value.columns):
+        place.data[i] = value.data[i]
 
 
 @implements(algebra.fill)

@@ -19,21 +19,24 @@ from mtkf_core.algebra import (
     zeros,
 )
 from mtkf_core.engine.setup import Setup
+from mtkf_core.settings import MEASURES as KINDS
 
 (
     T,
     SENSOR,
     FAULT,  # 0, a status code, or PLACE
-    VELOCITY,
+    MEASURES,
+    LENGTH,  # of z, as it was given
     MEAN_GAIN,  # 0: not given
     POSED,  # whether the pose is any but the identity
     HAS_COVARIANCE,
     NEWEST,  # written by the loop: the newest stamp so far, which sorts the rows
     POSITION,
-) = range(9)
+) = range(10)
 ROTATION = POSITION + 3
 Z = ROTATION + 9  # `width` values, and then their covariance
 
+POSITION_FIX, VELOCITY, RANGE = map(KINDS.index, ("position", "velocity", "range"))
 PLACE = -1  # the row is no measurement: it puts the track at z
 LARGEST = 1e30
 LATEST = 1e18
@@ -54,6 +57,10 @@ class Sample(NamedTuple):
     origin: Vector
     H: Matrix  # gives the world's coordinates
     direction: Vector  # z in all three axes of the sensor's frame
+    locates: bool  # whether it says where the target is
+    measures: int
+    length: int
+    pose: Vector  # the sensor's position and rotation
 
 
 def row_length(width: int) -> int:
@@ -74,14 +81,16 @@ def is_valid(setup: Setup, row: Vector) -> bool:
 @kernel
 def read(setup: Setup, row: Vector) -> Sample:
     m, width = setup.m, setup.width
-    posed, velocity, has_R = row[POSED] > 0.0, row[VELOCITY] > 0.0, row[HAS_COVARIANCE] > 0.0
+    posed, velocity, has_R = row[POSED] > 0.0, row[MEASURES] == VELOCITY, row[HAS_COVARIANCE] > 0.0
     z, direction = row[Z : Z + m], row[Z : Z + 3]
     axes = R = eye(m)
-    if posed:
+    if row[MEASURES] == RANGE:
+        z, R = row[Z : Z + 1], matrix_at(row, Z + width, 1, 1)
+    elif posed:
         rotation = matrix_at(row, ROTATION, 3, 3)
         axes = _axes(rotation, m)
-        projection = axes.T @ block(rotation, 0, 0, m, 3)
-        z = projection @ direction
+        projection = axes.T.dot(block(rotation, 0, 0, m, 3))
+        z = projection.dot(direction)
         if has_R:
             R = projection @ matrix_at(row, Z + 3, 3, 3) @ projection.T
     elif has_R:
@@ -104,6 +113,10 @@ def read(setup: Setup, row: Vector) -> Sample:
         origin,
         H,
         direction,
+        not velocity,
+        int(row[MEASURES]),
+        int(row[LENGTH]),
+        row[POSITION:Z],
     )
 
 
@@ -113,7 +126,7 @@ def expected(sample: Sample, x: Vector) -> tuple[Vector, Matrix]:
     if not sample.posed:
         return sample.H.dot(x), sample.H
     back = sample.axes.T
-    return back @ (sample.H @ x - sample.origin), back @ sample.H
+    return back.dot(sample.H.dot(x) - sample.origin), back.dot(sample.H)
 
 
 @kernel

@@ -52,5 +52,5 @@ def advance(
         state[track.NEWEST] = t
     row[inputs.NEWEST] = state[track.NEWEST]
     out[outputs.T], out[outputs.SENSOR], out[outputs.STATUS] = t, sensor, status
-    out[outputs.VELOCITY], out[outputs.TRACK_ID] = row[inputs.VELOCITY], state[track.TRACK_ID]
+    out[outputs.MEASURES], out[outputs.TRACK_ID] = row[inputs.MEASURES], state[track.TRACK_ID]
     return True

@@ -12,7 +12,7 @@ from mtkf_core.settings import DIRECTION_TERMS
     T,
     SENSOR,
     STATUS,
-    VELOCITY,
+    MEASURES,
     TRACK_ID,
     PROCESS_NOISE,
     MEAN_GAIN,
@@ -26,8 +26,9 @@ from mtkf_core.settings import DIRECTION_TERMS
     GAIN_UNCERTAINTY,
     BEARING_VARIANCE,
     RANGE_OFFSET,
+    CALIBRATION,  # which account of it applies; 0: that of the settings
     GAIN_DIRECTION,
-) = range(18)
+) = range(19)
 MOUNT_ERROR = GAIN_DIRECTION + DIRECTION_TERMS
 STATE = MOUNT_ERROR + 3
 
@@ -35,7 +36,8 @@ STATUSES = tuple(Status)
 CODES = {status: code for code, status in enumerate(STATUSES)}
 FUSED, STARTED = CODES[Status.FUSED], CODES[Status.STARTED]
 OUTLIER, DEEP_FADE = CODES[Status.OUTLIER], CODES[Status.DEEP_FADE]
-INVALID = CODES[Status.INVALID]
+INVALID, NO_DEPTH = CODES[Status.INVALID], CODES[Status.NO_DEPTH]
+WAITING = CODES[Status.WAITING]
 
 
 def parts(n: int, m: int) -> dict[str, tuple[slice, tuple[int, ...]]]:
@@ -70,11 +72,34 @@ def write_sample(
     setup: Setup, out: Vector, sample: Sample, y: Vector, e: Vector, N: Matrix, R: Matrix
 ) -> None:
     """The measurement, as it came and as y, its innovation and its noise, turned to the world."""
-    z, m = sample.z, setup.m
     if sample.posed:
-        axes, back = sample.axes, sample.axes.T
-        z, e, N, R = axes @ z, axes @ e, axes @ N @ back, axes @ R @ back
-        y = sample.origin + axes @ y
+        write_turned(setup, out, sample, sample.axes, y, e, N, R)
+    else:
+        _write(setup, out, sample, sample.z, y, e, N, R)
+
+
+@kernel
+def write_turned(
+    setup: Setup,
+    out: Vector,
+    sample: Sample,
+    axes: Matrix,
+    y: Vector,
+    e: Vector,
+    N: Matrix,
+    R: Matrix,
+) -> None:
+    """As `write_sample`, for values that lie along the columns of `axes`."""
+    back, fix = axes.T, sample.origin + axes.dot(y)
+    N, R = axes.dot(N).dot(back), axes.dot(R).dot(back)
+    _write(setup, out, sample, axes.dot(sample.z), fix, axes.dot(e), N, R)
+
+
+@kernel
+def _write(
+    setup: Setup, out: Vector, sample: Sample, z: Vector, y: Vector, e: Vector, N: Matrix, R: Matrix
+) -> None:
+    m = setup.m
     start = STATE + setup.n * (setup.n + 1)
     store(out, start, N)
     store(out, start + m * m, R)

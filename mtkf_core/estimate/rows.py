@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtkf_core.engine import outputs
+from mtkf_core.engine import inputs, outputs
 from mtkf_core.measurement import Status
 
 _STATUS_WORDS = np.array([status.value for status in outputs.STATUSES], dtype=object)
@@ -61,7 +61,7 @@ class _Rows:
     log_likelihood = _number(outputs.LOG_LIKELIHOOD)
     iterations = _number(outputs.ITERATIONS, int)
     converged = _number(outputs.CONVERGED, bool)
-    measures_velocity = _number(outputs.VELOCITY, bool)
+    calibrated = _number(outputs.CALIBRATION, bool)
     gain_direction = _array("gain_direction")
     mount_error = _array("mount_error")
     noise_covariance = _array("noise_covariance")
@@ -70,6 +70,18 @@ class _Rows:
     measurement = _array("measurement")
     innovation = _array("innovation")
     fix = _array("fix")
+
+    @property
+    def measures_velocity(self) -> Any:
+        return self._measures(inputs.VELOCITY)
+
+    @property
+    def measures_range(self) -> Any:
+        return self._measures(inputs.RANGE)
+
+    def _measures(self, kind: int) -> Any:
+        found = self._values[..., outputs.MEASURES] == kind
+        return found if found.ndim else bool(found)
 
     @property
     def state_names(self) -> tuple[str, ...]:

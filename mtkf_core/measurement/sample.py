@@ -27,6 +27,7 @@ class Status(str, Enum):
     QUEUE_FULL = "queue_full"
     UNREADABLE = "unreadable"
     NO_DEPTH = "no_depth"  # exactly zero, which is how a depth camera says that it has none
+    WAITING = "waiting"  # a range that does not yet fix a position
     OTHER_TARGET = "other_target"
     TOO_MANY = "too_many"  # past the limit on detections in a frame, or on tracks
     UNKNOWN_SENSOR = "unknown_sensor"  # fields.sensor gave a name that the settings lack
@@ -52,6 +53,7 @@ _REASONS = {
     "too_late": "it is later than history_length allows",
     "wild_stamp": "its stamp is far ahead of the other measurements'",
     "no_depth": "it is exactly zero, which stands for no depth",
+    "waiting": "the ranges do not fix a position yet",
     "other_target": "another detection in its frame is likelier to be the target",
 }
 
@@ -131,6 +133,6 @@ class Measurement(NamedTuple):
     pose: Pose | None = None  # None: the sensor sits at the world's origin
     covariance: Any = None  # of the additive noise: a scalar, a diagonal or a matrix
     mean_gain: float | None = None  # for this sample alone
-    measures: str | None = None  # "position" or "velocity", if the settings do not say
+    measures: str | None = None  # one of the values of that setting, if the settings do not say
     fault: Status | None = None  # why it was refused before it reached the tracker
     reason: str = ""

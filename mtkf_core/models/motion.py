@@ -74,16 +74,29 @@ def transition(model: Model, q: float, dt: float) -> tuple[Matrix, Matrix]:
     return F, Q
 
 
-_last: tuple[Any, float, Any] = (None, 0.0, None)
+# Under NumPy, a steady rate gets the same matrices again: by q and dt, for the model last used.
+_recent: tuple[Any, dict[tuple[float, float], tuple[Matrix, Matrix]]] = (None, {})
+MOST_RECENT = 64  # the rounding of stamps gives a steady rate several values of dt
 
 
 def usual_transition(model: Model, dt: float) -> tuple[Matrix, Matrix]:
-    """For the model's own q. Under NumPy, a steady rate gets the same matrices again."""
-    global _last
-    last = _last
-    if last[0] is not model or last[1] != dt:
-        last = _last = model, dt, transition(model, model.process_noise, dt)
-    return last[2]
+    """For the model's own q."""
+    return _remembered(model, model.process_noise, dt)
+
+
+def unit_transition(model: Model, dt: float) -> tuple[Matrix, Matrix]:
+    """For q = 1."""
+    return _remembered(model, 1.0, dt)
+
+
+def _remembered(model: Model, q: float, dt: float) -> tuple[Matrix, Matrix]:
+    global _recent
+    owner, found = _recent
+    if owner is not model or len(found) > MOST_RECENT:
+        owner, found = _recent = model, {}
+    if (q, dt) not in found:
+        found[q, dt] = transition(model, q, dt)
+    return found[q, dt]
 
 
 @kernel

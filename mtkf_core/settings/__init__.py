@@ -1,6 +1,13 @@
 """The one definition of every setting, for the node, the command line and Python alike."""
 
-from mtkf_core.settings.sections import ORDERS, FieldSettings, Key, MotionSettings, SensorSettings
+from mtkf_core.settings.sections import (
+    MEASURES,
+    ORDERS,
+    FieldSettings,
+    Key,
+    MotionSettings,
+    SensorSettings,
+)
 from mtkf_core.settings.whole import (
     DEFAULT_SENSOR,
     DIRECTION_TERMS,
@@ -21,6 +28,7 @@ __all__ = [
     "Key",
     "MAX_SENSORS",
     "MAX_STATES",
+    "MEASURES",
     "MotionSettings",
     "ORDERS",
     "SensorSettings",

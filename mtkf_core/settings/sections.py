@@ -21,6 +21,7 @@ from mtkf_core.settings.values import (
 )
 
 ORDERS = {"static": 1, "constant_velocity": 2, "constant_acceleration": 3}
+MEASURES = ("position", "velocity", "coordinates", "range")
 
 Floats = tuple[float, ...]
 Texts = tuple[str, ...]
@@ -112,8 +113,9 @@ class SensorSettings:
     type: str | None = define(None, TEXT, "The topic's message type. Default: discovered.")
     measures: str | None = define(
         None,
-        choice("position", "velocity"),
-        "position or velocity. Default: velocity for twist messages, else position.",
+        choice(*MEASURES),
+        "position, velocity, range, or coordinates: a position that may be exactly zero. Default: "
+        "by the message's type.",
     )
     frame: str | None = define(None, FRAME, "The sensor's frame. Default: each message's own.")
     reliability: str = define(
@@ -219,3 +221,6 @@ class SensorSettings:
         None, number(-values.LARGEST), "Only those with at least this score are used."
     )
     fields: FieldSettings = FieldSettings()
+    origin: Floats | None = define(
+        None, FLOATS, "A fixed sensor's place in the world frame, in place of tf."
+    )

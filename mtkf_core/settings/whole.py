@@ -92,7 +92,11 @@ class Settings:
         live=True,
     )
     track_timeout: float = define(
-        10.0, positive(math.inf), "Seconds without data until the track restarts.", live=True
+        10.0,
+        positive(math.inf),
+        "Seconds without data until the track restarts. For auto, the default grows to three "
+        "periods of a slow sensor.",
+        live=True,
     )
     history_length: float = define(
         1.0, number(0.0, 3600.0), "How many seconds late a measurement may arrive.", live=True
@@ -115,6 +119,21 @@ class Settings:
         False,
         FLAG,
         "Give the smoothed orientation to tf, odometry and replay's tables too, not only ~/pose.",
+    )
+    jump_time: float = define(
+        0.5,
+        number(0.0, 3600.0),
+        "For auto: the seconds that a jump must last before the track follows it.",
+        live=True,
+    )
+    target_height: float | None = define(
+        None, number(-values.LARGEST), "For ranges: the target's z, if it is known and fixed."
+    )
+    target_side: Floats | None = define(
+        None,
+        FLOATS,
+        "For ranges from anchors in one plane or line: any point on the target's side of them. "
+        "Default: below anchors that are higher than 2 m, else towards +z or +y.",
     )
 
     @classmethod
@@ -183,7 +202,8 @@ class Settings:
                 )
             candidates = [size]
         else:
-            candidates = [self.dimensions] if self.dimensions else [2, 3, 1]
+            size = self.dimensions or self._anchor_size()
+            candidates = [size] if size else [2, 3, 1]
         errors = [self._misfit(size) for size in candidates]
         if all(errors):
             # Without `dimensions`, the complaint about a value says more than one about a length.
@@ -222,9 +242,25 @@ class Settings:
         for name, sensor in self.sensors.items():
             with _about(f"sensors.{name}"):
                 self._check_sensor(sensor)
+        if self.target_side and not self.sizes()[0] <= len(self.target_side) <= 3:
+            raise SettingsError("target_side needs a value for each of the dimensions")
         self.sizes()
 
+    def _anchor_size(self) -> int:
+        """A range has no length to go by, so the anchors' places give the dimensions."""
+        anchors = [sensor for sensor in self.sensors.values() if sensor.measures == "range"]
+        return max((len(anchor.origin or "xyz") for anchor in anchors), default=0)
+
     def _check_sensor(self, sensor: SensorSettings) -> None:
+        if sensor.origin and len(sensor.origin) > 3:
+            raise ValueError(f".origin needs one to three values, not {len(sensor.origin)}")
+        if sensor.measures == "range" and self.filter != "auto":
+            raise ValueError(
+                f".measures is range, which needs filter auto: {self.filter} is linear, and a "
+                "range is not"
+            )
+        if sensor.measures == "range" and self.motion.model == "custom":
+            raise ValueError(".measures is range, and a custom model has no position to measure")
         if abs(sensor.mean_gain) < 1.0 / values.LARGEST:
             raise ValueError(".mean_gain must not be 0")
         if sensor.measures == "velocity" and ORDERS.get(self.motion.model, 0) < 2:
@@ -264,7 +300,10 @@ class Settings:
         matrices = {"initial_covariance": (self.initial_covariance, n)}
         for name, sensor in self.sensors.items():
             for key in ("additive_covariance", "initial_noise_covariance"):
-                matrices[f"sensors.{name}.{key}"] = (getattr(sensor, key), m)
+                matrices[f"sensors.{name}.{key}"] = (
+                    getattr(sensor, key),
+                    1 if sensor.measures == "range" else m,
+                )
         for key, (given, size) in matrices.items():
             try:
                 if given:

@@ -12,7 +12,7 @@ import numpy as np
 from mtkf_core.engine import inputs
 from mtkf_core.engine.outputs import CODES
 from mtkf_core.measurement import Measurement, Pose, Status
-from mtkf_core.settings import ORDERS, Settings
+from mtkf_core.settings import MEASURES, ORDERS, Settings
 
 _IDENTITY = Pose.IDENTITY.values
 
@@ -33,7 +33,12 @@ class Encoder:
         self._indices: dict[str | None, int] = {name: i for i, name in enumerate(settings.sensors)}
         if len(settings.sensors) == 1:
             self._indices[None] = 0
-        self._velocity = [sensor.measures == "velocity" for sensor in settings.sensors.values()]
+        self._kinds = [_kind(sensor.measures or "position") for sensor in settings.sensors.values()]
+        self._homes = [
+            Pose(sensor.origin).values if sensor.origin else _IDENTITY
+            for sensor in settings.sensors.values()
+        ]
+        self._has_homes = any(sensor.origin for sensor in settings.sensors.values())
         self._model = settings.motion.model
         self._length = inputs.row_length(self._width)
         self._pack = struct.Struct(f"{self._length}d").pack
@@ -54,24 +59,40 @@ class Encoder:
         index = self.index(sensor)
         if fault is not None:
             return self._refusal(t, index, fault), reason
-        velocity = self._velocity[index] if measures is None else _is_velocity(measures)
-        if velocity and ORDERS.get(self._model, 0) < 2:
+        kind = self._kinds[index] if measures is None else _kind(measures)
+        if kind == inputs.VELOCITY and ORDERS.get(self._model, 0) < 2:
             reason = f"it measures a velocity, which the {self._model} model lacks"
+            return self._refusal(t, index, Status.INVALID), reason
+        if (kind == inputs.RANGE) != (self._kinds[index] == inputs.RANGE):
+            reason = "a sensor gives ranges alone or none, as its `measures` setting says"
             return self._refusal(t, index, Status.INVALID), reason
         if type(z) is not tuple:
             z = numbers(z)
-        if z is not None and len(z) != self._size and not self._fits(len(z), pose):
+        size = 1 if kind == inputs.RANGE else self._size
+        if z is not None and len(z) != size and not self.fits(len(z), index, pose is not None):
             if not all(abs(value) < inputs.LARGEST for value in numbers(z) or [math.nan]) and z:
                 return self._refusal(t, index, Status.INVALID), ""
-            reason = f"z has {len(z)} values, where {self._size} are needed"
+            reason = f"z has {len(z)} values, where {size} are needed"
             return self._refusal(t, index, Status.WRONG_LENGTH), reason
-        place = _IDENTITY if pose is None else _pose_values(pose, self._size)
+        place = self._place(index, pose)
         try:
+            if kind == inputs.RANGE and z[0] < 0.0:
+                return self._refusal(t, index, Status.OUT_OF_RANGE), "the range is negative"
             R = self._zeros if covariance is None else self._covariance(covariance, len(z))
             if R is None:
                 reason = f"the covariance is no scalar, diagonal or matrix for {len(z)} values"
                 return self._refusal(t, index, Status.WRONG_LENGTH), reason
-            head = t, index, 0, velocity, gain or 0.0, place != _IDENTITY, R is not self._zeros, 0
+            head = (
+                t,
+                index,
+                0,
+                kind,
+                len(z),
+                gain or 0.0,
+                place != _IDENTITY,
+                R is not self._zeros,
+                0,
+            )
             return self._pack(*head, *place, *z, *self._zeros[len(z) : self._width], *R), ""
         except (struct.error, TypeError, OverflowError):
             return self._refusal(t, index, Status.INVALID), "t, z and the gain must be numbers"
@@ -95,21 +116,29 @@ class Encoder:
         rows[:, inputs.Z : inputs.Z + z.shape[1]] = z
         index = self.index(None) if sensors is None else [self.index(name) for name in sensors]
         rows[:, inputs.SENSOR] = index
-        if any(self._velocity):
-            rows[:, inputs.VELOCITY] = np.take(self._velocity, index)
+        rows[:, inputs.MEASURES], rows[:, inputs.LENGTH] = np.take(self._kinds, index), z.shape[1]
         if gains is not None:
             rows[:, inputs.MEAN_GAIN] = gains
-        if poses is not None:
-            places = [
-                _IDENTITY if pose is None else _pose_values(pose, self._size) for pose in poses
-            ]
+        if poses is not None or self._has_homes:
+            given: Any = [None] * len(times) if poses is None else poses
+            places = list(map(self._place, np.broadcast_to(index, len(times)).tolist(), given))
             rows[:, inputs.POSITION : inputs.Z] = places
             rows[:, inputs.POSED] = [place != _IDENTITY for place in places]
+        negative = (rows[:, inputs.MEASURES] == inputs.RANGE) & (z[:, 0] < 0.0)
+        rows[negative, inputs.FAULT] = CODES[Status.OUT_OF_RANGE]
         return rows
 
-    def _fits(self, length: int, pose: Pose | None) -> bool:
-        """Axes are dropped only after a transform, which is what a pose stands for."""
-        return pose is not None and self._size < length <= 3
+    def fits(self, length: int, index: int, posed: bool) -> bool:
+        """Whether a z of this length serves. Axes are dropped only after a transform."""
+        if self._kinds[index] == inputs.RANGE:
+            return length == 1
+        posed = posed or self._homes[index] is not _IDENTITY
+        return length == self._size or (posed and self._size < length <= 3)
+
+    def _place(self, index: int, pose: Pose | None) -> tuple[float, ...]:
+        """`origin` stands in for a pose that says nothing."""
+        place = _IDENTITY if pose is None else _pose_values(pose, self._size)
+        return self._homes[index] if place is _IDENTITY else place
 
     def _refusal(self, t: Any, sensor: int, status: Status) -> bytes:
         stamp = numbers(t) or [math.nan]
@@ -133,10 +162,10 @@ class Encoder:
         return padded
 
 
-def _is_velocity(measures: str) -> bool:
-    if measures not in ("position", "velocity"):
-        raise ValueError(f"measures must be 'position' or 'velocity', not {measures!r}")
-    return measures == "velocity"
+def _kind(measures: str) -> int:
+    if measures not in MEASURES:
+        raise ValueError(f"measures must be one of {', '.join(MEASURES)}, not {measures!r}")
+    return MEASURES.index(measures)
 
 
 def _pose_values(pose: Pose, size: int) -> tuple[float, ...]:

@@ -33,6 +33,10 @@ class Runner:
         self.input_length = inputs.row_length(self.setup.width)
         self.parts = outputs.parts(self.setup.n, size)
         self.output_length = self.parts["fix"][0].stop
+        self._blank = np.zeros(self.family.state_length(self.setup))
+        self._blank[track.NEWEST] = -math.inf
+        self._blank[track.SEEN : track.SEEN + self.setup.sensor_count] = -math.inf
+        self.family.prepare(self.setup, self._blank, settings)
         self.loop: Loop = self._interpret
         if use_numba:
             scratch = 40 * self.family.state_length(self.setup) + 1000 * self.setup.n**2
@@ -40,11 +44,7 @@ class Runner:
             self.loop = compiled.load(settings.filter, scratch)
 
     def new_state(self) -> Vector:
-        state = np.zeros(self.family.state_length(self.setup))
-        state[track.NEWEST] = -math.inf
-        state[track.SEEN : track.SEEN + self.setup.sensor_count] = -math.inf
-        self.family.prepare(self.setup, state)
-        return state
+        return self._blank.copy()
 
     def learned_settings(self, state: Vector, settings: Settings) -> dict[str, Any]:
         found = self.family.learned_motion(self.setup, state)

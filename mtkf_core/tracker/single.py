@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,16 +13,20 @@ from numpy.typing import ArrayLike
 
 from mtkf_core import compiled as numba_path
 from mtkf_core.engine import inputs, outputs, track
+from mtkf_core.engine.auto import step
+from mtkf_core.engine.auto.single import split
 from mtkf_core.estimate import Estimate, Layout, Track
 from mtkf_core.measurement import Frame, Measurement, Pose, Status
 from mtkf_core.models import Model
 from mtkf_core.settings import Settings, SettingsError, keys
 from mtkf_core.tracker import advice
 from mtkf_core.tracker.encoding import Encoder, numbers
+from mtkf_core.tracker.findings import Findings, of_sensor
 from mtkf_core.tracker.runner import Runner
 from mtkf_core.tracker.timeline import Timeline
 
 _BLOCK = 1024  # rows that go through the engine at a time
+_LOOK_EVERY = 100  # single measurements, between two looks for something to warn of
 
 
 class Tracker:
@@ -46,6 +51,8 @@ class Tracker:
             raise RuntimeError(f"compiled filters need NumPy 1.22 or later, and Numba: {line}")
         self._compiled = numba_path.available() if compiled is None else compiled
         self._advised: set[int] = set()
+        self._warned: set[tuple[str, str]] = set()
+        self._steps = 0
         self.reset()
         advice.on_model(self.model)
 
@@ -80,6 +87,9 @@ class Tracker:
         row = out[0]
         sensor, code = int(row[outputs.SENSOR]), int(row[outputs.STATUS])
         self._counts[sensor][code] += 1
+        self._steps += 1
+        if self._steps % _LOOK_EVERY == 0:
+            self._warn()
         if code > outputs.STARTED:
             self._latest = None
             return Estimate(row, self._layout, reason or outputs.STATUSES[code].reason)
@@ -128,9 +138,15 @@ class Tracker:
         for name, column in columns.items():
             if column is not None and len(column) != len(t):
                 raise ValueError(f"there are {len(t)} times, but {len(column)} {name}")
-        if len(t) and not self._fitting_size(z.shape[1], places is not None):
+        used = {self._encoder.index(name) for name in ({None} if names is None else set(names))}
+        size = self._fitting_size(z.shape[1], places is not None)
+        if len(t) and len(self._sizes) > 1 and size and covariances is None:
+            self._set_size(size)
+        fitting = (self._encoder.fits(z.shape[1], index, places is not None) for index in used)
+        if len(t) and not (size if len(self._sizes) > 1 else all(fitting)):
             raise ValueError(
                 f"measurements have {z.shape[1]} values, where {self._sizes[-1]} are needed"
+                + (", or one for a range" if self._runner.setup.anchors else "")
             )
         if covariances is not None:
             full: Any = [
@@ -138,10 +154,6 @@ class Tracker:
             ]
             return self.process([Measurement(*item) for item in zip(t, *full, strict=True)])
 
-        if len(self._sizes) > 1 and len(t):
-            self._set_size(self._fitting_size(z.shape[1], places is not None))
-        for sensor in {None} if names is None else set(names):
-            self._encoder.index(sensor)
         out = np.empty((len(t), self._runner.output_length))
         for start in range(0, len(t), _BLOCK):
             part = slice(start, start + _BLOCK)
@@ -252,6 +264,25 @@ class Tracker:
         """The estimate of this sensor's last used measurement, which says what was learned."""
         return self._last_used.get(self._encoder.index(sensor))
 
+    def findings(self, sensor: str | None = None, within: float = math.inf) -> Findings:
+        """A sensor's calibration in words, and what looks wrong in the last `within` seconds."""
+        index, setup, history = (
+            self._encoder.index(sensor),
+            self._runner.setup,
+            self._timeline.history,
+        )
+        if self.settings.filter != "auto":
+            return Findings("", {})
+        return of_sensor(setup, *split(setup, history.state), index, history.newest - within)
+
+    @property
+    def timeout(self) -> float:
+        """`track_timeout`, as far as a slow sensor has stretched it."""
+        setup = self._runner.setup
+        if self.settings.filter != "auto":
+            return setup.timeout
+        return step.timeout(setup, split(setup, self._timeline.history.state)[0])
+
     def learned_settings(self) -> dict[str, Any]:
         """The dotted keys that would start a new Tracker with what this one has learned."""
         return self._runner.learned_settings(self._timeline.history.state, self.settings)
@@ -312,6 +343,7 @@ class Tracker:
     def _feed(self, rows: np.ndarray, out: np.ndarray) -> None:
         self._timeline.feed(rows, out)
         self._latest = None
+        self._warn()
         kinds = len(outputs.STATUSES)
         pairs = (out[:, outputs.SENSOR] * kinds + out[:, outputs.STATUS]).astype(int)
         counts = np.bincount(pairs)
@@ -327,6 +359,14 @@ class Tracker:
             self._last_used[sensor] = Estimate(out[last].copy(), self._layout)
             if sensor not in self._advised:
                 self._advise(sensor)
+
+    def _warn(self) -> None:
+        """Log each kind of warning once for each sensor."""
+        for name in self.settings.sensors if self.settings.filter == "auto" else ():
+            for kind, text in self.findings(name).warnings.items():
+                if (name, kind) not in self._warned:
+                    self._warned.add((name, kind))
+                    advice.logger.warning(f"{name}: {text}")
 
     def _advise(self, sensor: int) -> None:
         self._advised.add(sensor)

@@ -16,6 +16,7 @@ from mtkf_core.settings import Settings
 from mtkf_core.tracker.single import Tracker
 
 _BLOCK = 10_000
+_UNKNOWN = 1e6  # a variance this many times a fix's own says nothing
 
 
 def smooth(
@@ -71,7 +72,9 @@ def _calibrated(tracker: Tracker) -> Settings:
 def _rows(track: Track, settings: Settings) -> np.ndarray:
     """The input rows of `engine.smoothing` for estimates that are sorted by track and time."""
     step, m = np.diff(track.t, prepend=np.nan), track.fix.shape[1]
-    begins = ~(step <= settings.track_timeout) | (np.diff(track.track_id, prepend=-1) != 0)
+    begins = np.diff(track.track_id, prepend=-1) != 0
+    if settings.filter != "auto":  # whose timeout is not fixed
+        begins |= step > settings.track_timeout
     begins |= track.status == Status.STARTED.value
     rows = np.zeros((len(track), smoothing.FIX + m * (m + 1)))
     rows[:, smoothing.STEP] = np.where(begins, -1.0, step)
@@ -80,6 +83,10 @@ def _rows(track: Track, settings: Settings) -> np.ndarray:
     rows[:, smoothing.VELOCITY] = track.measures_velocity
     rows[:, smoothing.PROCESS_NOISE] = track.process_noise
     noise = track.noise_covariance.reshape(len(track), m * m) / track.gain[:, None] ** 2
+    # A range is a fix that is known along its line of sight alone.
+    along = noise[track.measures_range].reshape(-1, m, m)
+    across = np.trace(along, axis1=1, axis2=2)[:, None, None] * np.eye(m) - along
+    noise[track.measures_range] += _UNKNOWN * across.reshape(-1, m * m)
     rows[:, smoothing.FIX :] = np.hstack([track.fix, noise])
     return rows
 

@@ -9,9 +9,9 @@ from numpy.linalg import inv
 from numpy.testing import assert_allclose
 
 from mtkf_core import Measurement, Pose, Tracker, compiled, simulation, smooth
-from mtkf_core.engine.auto import layout
+from mtkf_core.engine.auto import single
+from mtkf_core.engine.auto import state as auto_state
 from mtkf_core.engine.classic import sensor as classic
-from mtkf_core.filters import scoring
 
 H, GAIN, R = np.eye(2, 4), 5.5, np.array([[100.0, 50.0], [50.0, 100.0]])
 RHO, PASSES = 0.8, 6
@@ -165,8 +165,8 @@ def test_with_its_noise_fixed_an_adaptive_filter_is_filterpys(name):
 def with_long_memory(tracker, name):
     setup, state = tracker._runner.setup, tracker._timeline.history.state
     if name == "auto":
-        own = layout.own(setup, state, 0)
-        own[layout.COUNT] = own[layout.ADDITIVE + scoring.PRECISION] = 1e15
+        sensor = auto_state.sensor(setup, single.split(setup, state)[0], 0)
+        sensor.count, sensor.additive.precision = 10**15, 1e15
     else:
         noise = classic.learned(setup, state, 0)
         noise[[classic.READY, classic.LEVEL, classic.ALPHA]] = 1.0, 2.0, 1e15

@@ -1,185 +1,187 @@
-"""A sensor's systematic error: z = g W (y + r y/|y|), for a gain, a small rotation and an offset.
-
-log(g/m̄) is a sum of constants times features of the measured direction, plus a drift. Each angle
-of W is a constant plus a drift.
-"""
+"""Gathers evidence on the sensors' calibration, and applies one only where that is clear."""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
-from mtkf_core.algebra import (
-    TINY,
-    Matrix,
-    Vector,
-    add_block,
-    block,
-    clip,
-    columns,
-    eye,
-    kernel,
-    outer,
-    store,
-    zero_vector,
-    zeros,
-)
-from mtkf_core.engine import inputs
-from mtkf_core.engine import setup as keys
-from mtkf_core.engine.auto import layout
-from mtkf_core.engine.auto.branch import Branch
+from mtkf_core import algebra
+from mtkf_core.algebra import TINY, Matrix, Vector, eye, inner, kernel, outer, put, solve
+from mtkf_core.engine.auto import fusion, state
+from mtkf_core.engine.auto.fusion import Fit
+from mtkf_core.engine.auto.state import Group, Prior, Reading, Visit
 from mtkf_core.engine.inputs import Sample
-from mtkf_core.engine.setup import Setup
+from mtkf_core.engine.setup import MEAN, OFFSET, Setup
 
-HALF_WINDOW = 0.4  # the 1 − cos at which the direction terms have faded to half: 53°
-FIRST_SAMPLES = 10.0  # how many show where a sensor looks, and how far
+AS_GIVEN, DEPTH_AS_RANGE, OTHER = range(3)  # the accounts of a group's calibration
+# Nats against the last two, before any data. Sensors that share a target check one another,
+# whereas one alone has only the motion model to go by.
+DEPTH_ODDS = 5.0
+OTHER_ODDS = 8.0
+SHARED_ODDS = 0.5
+MARGIN = 0.5  # nats by which an account must lead to replace the one that is applied
+DECOY = 4.0  # prior deviations: so wide a mean gain must not explain what depth as range does
+DEPTH_SPREAD = 0.2  # the share of the prior's spread that is left if depth is reported as range
 
+# Part of an innovation may be in step with the calibration's effect: the target's motion if the
+# sensor follows it, and errors of the sensor's pose or of an antenna. However long that lasts, it
+# counts as no more than 1/COHERENCE independent pieces of evidence.
+COHERENCE = 0.02
+POSE_SHARE = 0.4  # of the innovation, for a sensor alone
+ANTENNA_SHARE = 0.5  # for an anchor
+SLOW = 0.2  # seconds within which a sensor's errors count as one piece of evidence
+STILL_PIECES = 2.0  # what a whole track counts for, as evidence that its target stands still
+STILL_EVERY = 4  # samples, of which one goes into that evidence
+STILL_LEAST = 20  # of those, before it counts at all
+STILL_SLOPE = 0.25  # a target that seems to move with the sensor by a larger share does so
+MOST_NEWS = 1e12  # more from one sample is an overflow
+ANCHOR_SLOW = 1.5  # the variance of an anchor's slow error, over that of its white noise
 
-class Sight(NamedTuple):
-    """What a branch expects of a sample, along the sensor's axes."""
-
-    gain: float
-    y: Vector
-    e: Vector
-    C: Matrix  # the derivative of z by x
-    B: Matrix  # and by the calibration constants, through x as well
-    across: Matrix  # how a unit of range offset stretches a step
+WORTH_READING = 0.05  # nats of news that bring on a review
+LONGEST_WAIT = 50  # samples for each sensor, after which less does
+REACH_MEMORY = 100  # samples
 
 
 @kernel
-def mean_gain(setup: Setup, sample: Sample) -> float:
-    given = keys.sensor_settings(setup, sample.sensor)[keys.MEAN_GAIN]
-    return sample.mean_gain if sample.mean_gain != 0.0 else given
+def survey(setup: Setup, visit: Visit, reading: Reading) -> None:
+    """The prior of a group's offsets waits for a first distance."""
+    visit.group.verdict.count = 0
+    _note_distance(visit.group, reading)
+    review(setup, visit.known, visit.group)
 
 
 @kernel
-def survey(setup: Setup, own: Vector, sample: Sample) -> None:
-    """A sensor's first samples show how far it looks, and along which axis."""
-    if own[layout.SURVEYED] >= FIRST_SAMPLES or sample.velocity:
+def note_viewpoint(setup: Setup, visit: Visit, sample: Sample, reading: Reading) -> bool:
+    """Whether the target is seen from elsewhere than before, without which nothing can be told."""
+    verdict, viewer, change = (
+        visit.group.verdict,
+        visit.target.viewer,
+        sample.pose - visit.trail.pose,
+    )
+    if verdict.reviews == 0:
+        survey(setup, visit, reading)
+    moved = viewer >= 0 and (viewer != sample.sensor or change.dot(change) > 0.0)
+    verdict.has_moved = verdict.has_moved or moved
+    return moved
+
+
+@kernel
+def gather(visit: Visit, sample: Sample, reading: Reading, fit: Fit, interval: float) -> None:
+    """Take one sample's evidence. `interval` is the time since the sensor's last one."""
+    group, verdict = visit.group, visit.group.verdict
+    verdict.is_shared = verdict.is_shared or visit.target.viewer != sample.sensor
+    _note_distance(group, reading)
+    alone = reading.bends and reading.is_whole and not verdict.is_shared and sample.mean_gain == 0.0
+    if alone and visit.leader.head.support % STILL_EVERY == 0:
+        _try_as_still(visit, sample)
+    weight = fusion.weight(fit) ** 2 * min(interval / SLOW, 1.0)
+    weighted = (weight * fit.inverse).dot(fit.B).T
+    information = weighted.dot(fit.B)
+    news = inner(information, group.covariance)
+    if not 0.0 < news < MOST_NEWS:
         return
-    length = math.sqrt(sample.direction @ sample.direction)
-    if not length > 0.0:
-        return
-    distance, reach = length / abs(mean_gain(setup, sample)), own[layout.REACH]
-    own[layout.SURVEYED] += 1.0
-    if not 0.1 * reach < distance < 10.0 * reach:
-        reach = distance  # one of the two is wrong, and the next sample shows which
-    own[layout.REACH] = reach + (distance - reach) / own[layout.SURVEYED]
-    heading = own[layout.HEADING : layout.HEADING + 3]
-    store(heading, 0, heading + sample.direction / length)
-    if keys.sensor_settings(setup, sample.sensor)[keys.AXIS] == 0.0:
-        best = 0
-        for i in range(1, 3):
-            best = i if abs(heading[i]) > abs(heading[best]) else best
-        own[layout.AXIS] = math.copysign(best + 1.0, heading[best])
+    put(group.information, group.information + information)
+    put(group.score, group.score + weighted.dot(fit.sight.e + fit.B.dot(group.constants)))
+    share = ANTENNA_SHARE if visit.sensor.ranges else 0.0 if verdict.is_shared else POSE_SHARE
+    gained, share = math.log1p(news), share + max(visit.leader.head.agility, 0.0)
+    verdict.news, verdict.unread = verdict.news + gained, verdict.unread + gained
+    verdict.overlap += math.sqrt(gained * weight * share * len(fit.w))
+    verdict.waited += 1
 
 
 @kernel
-def features(setup: Setup, own: Vector, sample: Sample) -> Vector:
-    """φ: the derivative of log g by the sensor's constants."""
-    phi, u = zero_vector(layout.terms(setup)), sample.direction
-    if own[layout.ON_MAP] > 0.0:
-        return phi
-    phi[layout.MEAN] = 1.0
-    length, axis = math.sqrt(u @ u), int(abs(own[layout.AXIS]))
-    if layout.angles(setup) > 0 and not sample.velocity and length > 0.0 and axis > 0:
-        off = 1.0 - math.copysign(1.0, own[layout.AXIS]) * u[axis - 1] / length
-        b, c = u[axis % 3] / length, u[(axis + 1) % 3] / length
-        window = 1.0 / (1.0 + (off / HALF_WINDOW) ** 6)
-        for i, value in enumerate((off, b, c, b * b - c * c, b * c)):
-            phi[layout.DIRECTION + i] = window * value
-    return phi
+def is_due(setup: Setup, group: Group) -> bool:
+    """A review costs as much as several samples for each sensor, so it waits for news."""
+    verdict = group.verdict
+    worth = verdict.unread > WORTH_READING and verdict.waited >= setup.seats
+    return worth or verdict.waited >= LONGEST_WAIT * setup.seats
 
 
 @kernel
-def see(setup: Setup, state: Vector, sample: Sample, phi: Vector, branch: Branch) -> Sight:
-    m, n, d, k = setup.m, setup.n, len(branch.x), len(phi)
-    first, drift = sample.sensor * k, layout.drift_start(setup, sample.sensor)
-    c = layout.constants(setup, state)[0][first : first + k]
-    drifts = d > n and phi[layout.MEAN] > 0.0
-    log_gain = phi @ c + (branch.x[drift] if drifts else 0.0)
-    gain = mean_gain(setup, sample) * math.exp(clip(log_gain, -3.0, 3.0))
-    y, H = inputs.expected(sample, branch.x[0:n])
+def review(setup: Setup, known: Vector, group: Group) -> None:
+    """Weigh the three accounts, and apply the likeliest."""
+    verdict, prior = group.verdict, state.prior(setup, known, group.index)
+    verdict.unread, verdict.waited, verdict.reviews = 0.0, 0, verdict.reviews + 1
+    trust = 1.0 / (1.0 + COHERENCE * verdict.overlap * verdict.overlap / (verdict.news + TINY))
+    information, score = trust * group.information, trust * group.score
+    spread, drift = 1.0 * prior.spread, 1.0 * prior.drift
+    for first in range(0, len(spread), setup.terms):
+        spread[first + OFFSET] *= verdict.reach
+        drift[first + OFFSET] *= math.sqrt(ANCHOR_SLOW * state.habits_at(known, 0).anchor_noise)
+    still = verdict.still_seat + MEAN
+    information[still, still] += verdict.still_information
+    score[still] += verdict.still_information * verdict.still_gain
+    # From here on the constants count from the given ones, in prior standard deviations.
+    scale = outer(spread, spread)
+    information, score = scale * information, spread * (score - information.dot(prior.given))
 
-    turns = _turns(setup, sample, phi)
-    W = gain * eye(m)
-    for a in range(turns):
-        i, j = _plane(m, a)
-        W[j, i] = gain * (c[layout.ANGLES + a] + (branch.x[drift + 1 + a] if drifts else 0.0))
-        W[i, j] = -W[j, i]
-    stretch, u, offset = 0.0, y, c[layout.OFFSET]
-    if phi[layout.MEAN] > 0.0 and not sample.velocity and setup.model.order > 0:
-        # The measured direction would bring the sample's noise into G, and bias the offset.
-        miss, reach = sample.z / gain - y, layout.own(setup, state, sample.sensor)[layout.REACH]
-        u = y if 9.0 * (miss @ miss) < y @ y else y + miss
-        stretch = reach / math.sqrt(u @ u + 0.01 * reach * reach + TINY)
-        offset += keys.sensor_settings(setup, sample.sensor)[keys.RANGE_OFFSET] / (reach + TINY)
-    outward = stretch * (W @ u)
-    expected = W @ y + offset * outward
-    G = _effects(expected, phi, turns)
-    for i in range(m):
-        G[i, layout.OFFSET] = outward[i]
-    across = stretch * (eye(m) - outer(u, u) / (u @ u + TINY))
-    W = W + clip(offset, -0.05, 0.2) * (W @ across)
+    other, other_odds, precision = _posterior(prior, information, score, 0.0 * score, 1.0)
+    depth, depth_odds = other, -math.inf
+    if prior.depth.dot(prior.depth) > 0.0:
+        depth, depth_odds, _ = _posterior(prior, information, score, prior.depth, DEPTH_SPREAD)
+    if not verdict.is_shared:  # in one direction, a follower's false gain would pass for depth
+        pull, width = score[still], DECOY * DECOY
+        weight = 1.0 + width * information[still, still]
+        depth_odds -= max(0.5 * (width * pull * pull / weight - math.log(abs(weight))), 0.0)
+    depth_odds -= SHARED_ODDS if verdict.is_shared else DEPTH_ODDS
+    other_odds -= SHARED_ODDS if verdict.is_shared else OTHER_ODDS
+    odds, best = (0.0, depth_odds, other_odds), verdict.account
+    for account in (AS_GIVEN, DEPTH_AS_RANGE, OTHER):
+        if odds[account] > max(odds[best], odds[verdict.account] + MARGIN):
+            best = account
+    applied = other if best == OTHER else depth if best == DEPTH_AS_RANGE else 0.0 * other
 
-    C = W @ H
-    if d > n:
-        target_C, C = C, zeros(m, d)
-        add_block(C, 0, 0, target_C)
-        for i in range(m):
-            C[i, drift] = G[i, layout.MEAN]
-            for a in range(turns):
-                C[i, drift + 1 + a] = G[i, layout.ANGLES + a]
-    B = C @ branch.J
-    add_block(B, 0, first, G)
-    return Sight(gain, y, sample.z - expected, C, B, across)
+    covariance = scale * algebra.symmetric(solve(precision, eye(len(score))))
+    lead, constants = spread * (other - applied), prior.given + spread * applied
+    if lead.dot(lead) + inner(covariance, covariance) < math.inf:
+        verdict.edition += 0 if best == verdict.account == AS_GIVEN else 1
+        verdict.account = best
+        put(group.constants, constants)
+        put(group.covariance, covariance)
+        put(group.doubt, covariance + outer(lead, lead) + outer(drift, drift) * eye(len(drift)))
 
 
 @kernel
-def carry(
-    setup: Setup, sample: Sample, phi: Vector, sight: Sight, step: Vector, branch: Branch
-) -> None:
-    """The calibration scales and turns a step just taken too, so P and J must move with x.
+def _posterior(
+    prior: Prior, information: Matrix, score: Vector, centre: Vector, spread: float
+) -> tuple[Vector, float, Matrix]:
+    """Mean, log Bayes factor against 0, and precision, for the prior scaled and moved there."""
+    before = prior.precision / (spread * spread)
+    after, pull = before + information, score - information.dot(centre)
+    step = solve(after, pull)
+    odds = (
+        centre.dot(score + pull) + step.dot(pull) - algebra.log_det(after) + algebra.log_det(before)
+    )
+    return centre + step, 0.5 * float(odds), after
 
-    Without this, the filter's own corrections would seem to reveal the calibration.
+
+@kernel
+def _try_as_still(visit: Visit, sample: Sample) -> None:
+    """The fixes of a target at rest are (1 − g) o plus a constant, for the sensor's origin o.
+
+    So this regresses them on o. All that the target does move counts against the evidence.
     """
-    m, n, d, turns = setup.m, setup.n, len(step), _turns(setup, sample, phi)
-    change = outer(-1.0 * step[0:n], phi) if setup.model.order == 0 else zeros(n, len(phi))
-    for i in range(setup.model.order):
-        back = -1.0 * step[i * m : (i + 1) * m]
-        back = sample.axes.T @ back if sample.posed else back
-        G, stretched = _effects(back, phi, turns), sight.across @ back
-        for j in range(m):
-            G[j, layout.OFFSET] = stretched[j]
-        add_block(change, i * m, 0, sample.axes @ G if sample.posed else G)
-    add_block(branch.J, 0, sample.sensor * len(phi), change)
-    if d > n:  # each drift acts as its constant does: x ← x + E·drifts
-        first, count = layout.drift_start(setup, sample.sensor), 1 + layout.angles(setup)
-        E = block(change, 0, layout.MEAN, n, count)
-        for i in range(n):
-            for a in range(1, count):
-                E[i, a] = change[i, layout.ANGLES + a - 1]
-        add_block(branch.J, 0, 0, E @ block(branch.J, first, 0, count, columns(branch.J)))
-        add_block(branch.P, 0, 0, E @ block(branch.P, first, 0, count, d))
-        add_block(branch.P, 0, 0, block(branch.P, 0, first, d, count) @ E.T)
+    sums, verdict, m = visit.target.sums, visit.group.verdict, len(sample.origin)
+    fix = sample.origin + sample.axes.dot(sample.z) / visit.sensor.mean_gain
+    origins, fixes = visit.means[0:m], visit.means[m : 2 * m]
+    o, f, keep = sample.origin - origins, fix - fixes, sums.count / (sums.count + 1.0)
+    put(origins, sample.origin - keep * o)
+    put(fixes, fix - keep * f)
+    sums.oo, sums.of = sums.oo + keep * o.dot(o), sums.of + keep * o.dot(f)
+    sums.ff, sums.count = sums.ff + keep * f.dot(f), sums.count + 1
+    slope = sums.of / (sums.oo + TINY)
+    information = STILL_PIECES * sums.oo / (abs(sums.ff - slope * sums.of) + TINY)
+    if sums.count >= STILL_LEAST and (sums.is_best or information > verdict.still_information):
+        credible = abs(slope) < STILL_SLOPE and information < MOST_NEWS
+        verdict.still_information, sums.is_best = information if credible else 0.0, True
+        verdict.still_seat, verdict.still_gain = (
+            visit.first,
+            math.log1p(-slope) if credible else 0.0,
+        )
 
 
 @kernel
-def _turns(setup: Setup, sample: Sample, phi: Vector) -> int:
-    return layout.angles(setup) if phi[layout.MEAN] > 0.0 and not sample.velocity else 0
-
-
-@kernel
-def _effects(v: Vector, phi: Vector, turns: int) -> Matrix:
-    """The derivative of g W v, at g W = I, by a sensor's constants."""
-    G = outer(v, phi)
-    for a in range(turns):
-        i, j = _plane(len(v), a)
-        G[i, layout.ANGLES + a], G[j, layout.ANGLES + a] = -v[j], v[i]
-    return G
-
-
-@kernel
-def _plane(m: int, angle: int) -> tuple[int, int]:
-    """An angle turns the first of these axes towards the second."""
-    return ((angle + 1) % 3, (angle + 2) % 3) if m == 3 else (0, 1)
+def _note_distance(group: Group, reading: Reading) -> None:
+    if reading.bends:
+        verdict, distance = group.verdict, math.sqrt(reading.z.dot(reading.z)) / abs(reading.gain)
+        verdict.count += 1
+        verdict.reach += (distance - verdict.reach) / min(verdict.count, REACH_MEMORY)

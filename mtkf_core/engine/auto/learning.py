@@ -1,163 +1,198 @@
-"""Learns a sensor's noise, the size of its drifts, and the process noise q."""
+"""Learns a sensor's noise and a target's process noise q from the innovations."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from mtkf_core.algebra import (
     TINY,
     Matrix,
     Vector,
-    add_block,
-    block,
     clip,
     eye,
     inner,
     kernel,
     outer,
-    store,
+    put,
     symmetric,
     trace,
 )
-from mtkf_core.engine import track
-from mtkf_core.engine.auto import layout, noise
-from mtkf_core.engine.auto.branch import DRIFT_TIME, Branch
+from mtkf_core.engine.auto import fusion, noise
 from mtkf_core.engine.auto.fusion import Fit
+from mtkf_core.engine.auto.state import Branch, Head, Visit
 from mtkf_core.engine.inputs import Sample
 from mtkf_core.engine.setup import Setup
 from mtkf_core.filters import scoring
+from mtkf_core.models import unit_transition
 
-PERSISTENT, REVERSING = 0.55, 0.3  # running correlations of innovations that chance seldom gives
+MOST_NIS = 20.0  # above its mean: a sample teaches no more than one this far out would
+MOTION = scoring.Temper(3.0, 3.0)  # a target changes sooner than a sensor
+REVISION = 0.7  # the share of its first-order change that the state takes when q changes
+AGILITY_MEMORY = 10  # samples
+SHAPE_EVERY = 3  # samples, between two steps on the additive noise's shape
+SHAPE_RATE = 0.04  # the least share of that shape that one step decides
+ROUNDNESS = 0.01  # how strongly the shape is drawn back to a sphere
+HABIT_MEMORY = 1000  # samples
+MATURE = 8  # samples, from which a track's motion counts as a habit
+
+# Page's test for a track that lags. It sums how far each innovation continues the ones before it.
+LAG_MEMORY = 0.7  # the share of their direction that one sample keeps
+LAG_CAP = 4.0  # standard deviations: the most that one sample adds
+LAG_DRIFT = 1.0  # and what each one takes off
+LAG_SUSPECT = 1.5  # from this sum on, the innovation is not learned as noise, nor as evidence
+LAG_GATE = 5.0  # from this one, the track lags. White innovations get there once in 100,000
+LAG_KEEP = 0.6  # the share of it that is left once the track has caught up
+# Catching up: the least growth of q; and the shares of the squared lag that go to q from now on,
+# to one burst of process noise, and to one step.
+LAG_GROWTH = 2.0
+LAG_AGILITY = 0.003
+LAG_BURST = 0.03
+LAG_STEP = 0.25
+# The opposite trap: innovations reverse one another, because q has taken over the noise.
+TREND_RATE = 0.1  # how much one sample changes the running mean of Page's terms
+REVERSING = 0.3  # standard deviations: a mean this far below 0 says so,
+JITTER_SHARE = 0.2  # if the noise has less than this share in the innovation
+JITTER_GROWTH = 2.0  # a sample, until it has more
+# Anchors are alike. Of several that disagree, none may claim to be exact at the others' cost.
+PEER_RATE = 0.05  # how much one sample changes their usual variance
+PEER_FLOOR = 0.6  # the least share of that which one of them can have
+
+
+class Lesson(NamedTuple):
+    w: Vector  # S⁻¹e, no longer than MOST_NIS allows
+    trend: float  # the score of log q that comes from the predicted mean
+    sureness: float  # and its information
 
 
 @kernel
-def learn(setup: Setup, state: Vector, sample: Sample, branch: Branch, fit: Fit) -> None:
-    """Learn from the size of the innovation, and from whether it continues the last ones.
+def lesson(branch: Branch, fit: Fit) -> Lesson:
+    most, shift = MOST_NIS + len(fit.w), fit.sight.C.dot(branch.dx)
+    w = fit.w if fit.nis <= most else math.sqrt(most / fit.nis) * fit.w
+    return Lesson(w, float(w.dot(shift)), float(shift.dot(fit.inverse.dot(shift))))
 
-    If it does, q is too low against the noise. If it reverses them, q is too high.
+
+@kernel
+def learn(setup: Setup, visit: Visit, sample: Sample, branch: Branch, fit: Fit) -> float:
+    """Learn from a sample that the predicted branch takes. Returns by what factor q has changed.
+
+    An innovation that continues the last ones says that q is too low against the noise, and one
+    that reverses them the opposite.
     """
-    own, shared = layout.own(setup, state, sample.sensor), layout.shared(setup, state)
-    C, inverse, white, rho = fit.sight.C, fit.inverse, fit.noise, setup.iteration.forgetting_factor
-    w, shift = inverse @ fit.sight.e, C @ branch.dx
-    trend, sureness = w @ shift, shift @ (inverse @ shift)
-
-    whole, additive = inner(inverse, white.N), noise.additive_place(setup, sample)
-    for place, part in (
-        (layout.GAIN, white.radial),
-        (layout.BEARING, white.lateral),
-        (additive, white.R),
-    ):
-        score, information, share = scoring.evidence(part, inverse, w)
-        blame = share / whole
-        score, information = score - blame * trend, information + blame * blame * sureness
-        scoring.learn(layout.record(own, place), score, information, share, rho, scoring.NOISE)
-    own[layout.COUNT] += 1.0
-    own[layout.LAST_KIND] = additive
-    if setup.m > 1 and additive == layout.ADDITIVE:
-        _learn_shape(setup, own, white.R, inverse, w)
-
-    if setup.learn_process_noise:
-        q = layout.record(shared, layout.PROCESS_NOISE)
-        score, information, share = scoring.evidence(C @ branch.dP @ C.T, inverse, w)
-        scoring.learn(q, score + trend, information + sureness, share, rho, scoring.MOTION)
-        shared[layout.AGILITY] += (share / setup.m - shared[layout.AGILITY]) / min(
-            own[layout.COUNT], 10.0
-        )
-        if own[layout.COUNT] > layout.SETTLED and q[scoring.PRECISION] > 2.0:
-            shared[layout.PEAK] = max(0.999 * shared[layout.PEAK], q[scoring.VALUE])
-            shared[layout.Q_LOG_SUM] += math.log(q[scoring.VALUE] + TINY)
-            shared[layout.Q_COUNT] += 1.0
+    taught, head, habits = lesson(branch, fit), visit.leader.head, visit.habits
+    if visit.target.lagging < LAG_SUSPECT and not visit.target.tentative:
+        _learn_noise(setup, visit, sample, fit, taught)
+    ratio = learn_motion(setup, head, branch, fit, taught)
+    if head.support >= MATURE and not visit.target.tentative:
+        habits.count += 1
+        rate, m = 1.0 / min(habits.count, HABIT_MEMORY), setup.m
+        q, usual = head.process_noise.value, habits.process_noise
+        habits.process_noise = usual * (q / usual) ** rate if min(q, usual) > TINY else q
+        if setup.model.order > 1:
+            velocity = branch.x[m : 2 * m]
+            speed = velocity.dot(velocity) / m + branch.P[m, m]
+            habits.speed += rate * (speed - habits.speed)
+    return ratio
 
 
 @kernel
-def _learn_shape(setup: Setup, own: Vector, R: Matrix, inverse: Matrix, w: Vector) -> None:
-    """One step of expectation maximisation for R, of which only the change in shape is kept."""
-    shape, m = layout.shape(setup, own), setup.m
-    rate = max(1.0 / (own[layout.COUNT] + 10.0), 0.02)
-    shape = symmetric(shape + rate * (shape @ (outer(w, w) - inverse) @ R)) + (0.01 * rate) * eye(m)
-    if 0.0 < trace(shape) < math.inf:
-        store(own, layout.LAST_FIX + 2 * m, (m / trace(shape)) * shape)
+def learn_motion(setup: Setup, head: Head, branch: Branch, fit: Fit, taught: Lesson) -> float:
+    """Returns by what factor q has changed."""
+    q, C, before = head.process_noise, fit.sight.C, head.process_noise.value
+    score, information, share = scoring.evidence(C.dot(branch.dP).dot(C.T), fit.inverse, taught.w)
+    head.agility += (share / len(C) - head.agility) / min(head.support + 1, AGILITY_MEMORY)
+    if not (setup.learn_process_noise and before > TINY):
+        return 1.0
+    score, information = score + taught.trend, information + taught.sureness
+    scoring.learn(q, score, information, share, setup.iteration.forgetting_factor, MOTION)
+    return q.value / before
 
 
 @kernel
-def revised(
-    setup: Setup, state: Vector, sample: Sample, branch: Branch, fit: Fit, q: float
-) -> Branch:
-    """The updated branch as it would be, to first order, had q always had its new value.
+def revised(branch: Branch, ratio: float) -> Branch:
+    """The branch as it would be, to first order, had q always been `ratio` times what it was.
 
-    Without this the branch would go on asking for a change that has been made, and q would swing.
+    Without this it would go on asking for a change that has been made, and q would swing.
     """
-    if not sample.velocity:
-        _check_whiteness(setup, state, sample, branch, fit)
-    ratio = layout.shared(setup, state)[layout.PROCESS_NOISE] / (q + TINY)
-    if not (setup.learn_process_noise and q > TINY and ratio > 0.0):
-        return branch
-    x = branch.x + (0.7 * clip(math.log(ratio), -1.0, 1.0)) * branch.dx
+    x = branch.x + (REVISION * clip(math.log(ratio + TINY), -1.0, 1.0)) * branch.dx
     return Branch(x, branch.P + (ratio - 1.0) * branch.dP, branch.J, branch.dx, ratio * branch.dP)
 
 
 @kernel
-def retract(setup: Setup, state: Vector, sample: Sample, branch: Branch, level: float) -> None:
-    """Widen the position if a new sensor proves noisier than its last fixes were taken to be.
-
-    Beside a velocity sensor, the filter would never forget them.
-    """
-    own, shared = layout.own(setup, state, sample.sensor), layout.shared(setup, state)
-    if sample.velocity:
-        shared[layout.ODOMETRY] = 1.0
-    elif (
-        shared[layout.ODOMETRY] > 0.0
-        and own[layout.COUNT] < layout.SETTLED
-        and level > own[layout.LEVEL] > 0.0
-    ):
-        growth = min(level / own[layout.LEVEL], 100.0) - 1.0
-        add_block(branch.P, 0, 0, growth * block(branch.P, 0, 0, setup.m, setup.m))
-    own[layout.LEVEL] = level
+def is_lagging(visit: Visit, fit: Fit) -> bool:
+    """A q that is far too low has no share in the innovation, and so no score. This finds it."""
+    target, C = visit.target, fit.sight.C
+    before = C.dot(visit.lag)
+    # This is N(0, 1) if the innovations are white, whatever the direction that came before.
+    along = fit.w.dot(before) / math.sqrt(abs(before.dot(fit.inverse.dot(before))) + TINY)
+    target.lagging = max(0.0, target.lagging + min(LAG_CAP, along) - LAG_DRIFT)
+    target.trend += TREND_RATE * (clip(along, -LAG_CAP, LAG_CAP) - target.trend)
+    if target.lagging <= LAG_GATE:
+        put(visit.lag, LAG_MEMORY * visit.lag + C.T.dot(fit.sight.e))
+    return target.lagging > LAG_GATE
 
 
 @kernel
-def _check_whiteness(setup: Setup, state: Vector, sample: Sample, branch: Branch, fit: Fit) -> None:
-    """A variance that is far too low has no share in S, and so no score. This frees it."""
-    own, shared, m = layout.own(setup, state, sample.sensor), layout.shared(setup, state), setup.m
-    last, gain, e = (
-        shared[layout.VIEWPOINT + m * (m + 1) : len(shared)],
-        fit.sight.gain,
-        fit.sight.e,
+def caught_up(setup: Setup, visit: Visit, sample: Sample, branch: Branch, fit: Fit) -> Branch:
+    """The prediction of a track that lags, widened by the lag. Its q is raised too."""
+    before, head = fit.sight.C.dot(visit.lag), visit.leader.head
+    share = fit.w.dot(before) / (before.dot(fit.inverse.dot(before)) + TINY)
+    lag, dt = (
+        fusion.placing_gain(fit).dot(share * before),
+        max(sample.t - head.time, visit.sensor.period),
     )
-    before = gain * (sample.axes.T @ last if sample.posed else last)
-    store(last, 0, (sample.axes @ e if sample.posed else e) / gain)
-    w = fit.inverse @ before
-    size = fit.nis + w @ before + TINY
-    correlation = 2.0 * (w @ e) / size
-    shared[layout.PERSISTENCE] += 0.2 * (correlation - shared[layout.PERSISTENCE])
-    if shared[layout.PERSISTENCE] > PERSISTENT + 0.25 / m and correlation > 0.5 and size > m:
-        lag = track.placing_gain(setup, sample, gain) @ e
-        add_block(branch.P, 0, 0, 0.25 * outer(lag, lag))
-        scoring.reopen(layout.record(shared, layout.PROCESS_NOISE), 3.0)
-    elif shared[layout.PERSISTENCE] < -REVERSING and correlation < 0.0:
-        radial = inner(fit.inverse, fit.noise.radial)
-        if inner(fit.inverse, fit.noise.N) - radial < 0.1 * m:
-            scoring.reopen(layout.record(own, noise.additive_place(setup, sample)), 2.0)
-        if radial < 0.1 and shared[layout.AGILITY] > 0.4:
-            scoring.reopen(layout.record(own, layout.GAIN), 2.0)
+    needed = process_noise_for(setup, sample, lag.dot(lag) / setup.m, dt)
+    scoring.guess(
+        head.process_noise, max(LAG_GROWTH * head.process_noise.value, LAG_AGILITY * needed)
+    )
+    visit.target.lagging = LAG_KEEP * LAG_GATE
+    burst = (LAG_BURST * needed) * unit_transition(setup.model, dt)[1]
+    P = branch.P + LAG_STEP * outer(lag, lag) + burst
+    return Branch(branch.x, P, branch.J, 0.0 * branch.dx, branch.dP)
 
 
 @kernel
-def learn_drifts(setup: Setup, own: Vector, sensor: int, branch: Branch, interval: float) -> None:
-    """Compare each drift's estimate with how far from 0 the filter expects its estimate to be."""
-    start = layout.drift_start(setup, sensor)
-    weight = 1.5 * min(interval / DRIFT_TIME, 1.0)  # closer samples see the same drift
-    for i in range(start, start + 1 + layout.angles(setup)):
-        record = layout.record(own, layout.GAIN_DRIFT if i == start else layout.BEARING_DRIFT)
-        if record[scoring.VALUE] > 0.0:
-            share = max(1.0 - branch.P[i, i] / record[scoring.VALUE], 0.0)
-            score = 0.5 * weight * (branch.x[i] ** 2 / record[scoring.VALUE] - share)
-            scoring.learn(
-                record,
-                score,
-                0.5 * weight * share * share,
-                share,
-                setup.iteration.forgetting_factor,
-                scoring.NOISE,
+def process_noise_for(setup: Setup, sample: Sample, variance: float, dt: float) -> float:
+    """The q that adds this variance to each measured value in `dt` seconds; 0 if none does."""
+    reach = inner(sample.H.dot(unit_transition(setup.model, dt)[1]), sample.H) / setup.m
+    return float(variance / reach) if reach > TINY else 0.0
+
+
+@kernel
+def _learn_noise(setup: Setup, visit: Visit, sample: Sample, fit: Fit, taught: Lesson) -> None:
+    sensor, inverse, white = visit.sensor, fit.inverse, fit.noise
+    rho, whole = setup.iteration.forgetting_factor, inner(inverse, white.N) + TINY
+    sensor.uses_factor = noise.uses_factor(sensor, sample)
+    for variance, part in (
+        (sensor.gain, white.radial),
+        (sensor.bearing, white.lateral),
+        (sensor.factor if sensor.uses_factor else sensor.additive, white.R),
+    ):
+        if variance.value > 0.0:
+            score, information, share = scoring.evidence(part, inverse, taught.w)
+            blame = share / whole
+            score, information = (
+                score - blame * taught.trend,
+                information + blame * blame * taught.sureness,
             )
-            record[scoring.VALUE] = min(record[scoring.VALUE], own[layout.MOST_DRIFT])
+            scoring.learn(variance, score, information, share, rho, scoring.NOISE)
+            if visit.target.trend < -REVERSING and whole < JITTER_SHARE * len(inverse):
+                scoring.guess(variance, JITTER_GROWTH * variance.value)
+    sensor.count += 1
+    if sensor.ranges:
+        habits, level = visit.habits, float(trace(white.N))
+        usual = habits.anchor_noise if habits.anchor_noise > 0.0 else level
+        habits.anchor_noise = usual * (level / usual) ** PEER_RATE
+        if level < PEER_FLOOR * usual:
+            sensor.additive.value += PEER_FLOOR * usual - level
+    if len(inverse) > 1 and not sensor.uses_factor and sensor.count % SHAPE_EVERY == 0:
+        _learn_shape(visit.shape, white.R, inverse, taught.w)
+
+
+@kernel
+def _learn_shape(shape: Matrix, R: Matrix, inverse: Matrix, w: Vector) -> None:
+    """One step of expectation maximisation for R, of which only the change in shape is kept."""
+    change = shape.dot(outer(w, w) - inverse).dot(R) + ROUNDNESS * eye(len(w))
+    new = symmetric(shape + SHAPE_RATE * change)
+    if 0.0 < trace(new) < math.inf:
+        put(shape, (len(w) / trace(new)) * new)

@@ -7,21 +7,21 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from mtkf_core.algebra import RESOLUTION, TINY, Matrix, Vector, eye, inner, kernel, outer, trace
-from mtkf_core.engine import setup as keys
-from mtkf_core.engine.auto import layout
+from mtkf_core.algebra import RESOLUTION, TINY, Matrix, Vector, eye, kernel, outer, trace
+from mtkf_core.engine.auto.state import Reading, Sensor, Visit
 from mtkf_core.engine.inputs import Sample
 from mtkf_core.engine.setup import Setup
 from mtkf_core.filters import scoring
-from mtkf_core.models import transition
 
 ROUNDING = 1e-24  # no z has a variance below this share of its square
-# A guess is mostly gain variance, up to this much relative to the gain's square.
-MOST_RELATIVE, BEARING_SHARE, ADDITIVE_SHARE = 0.06, 0.1, 0.15
+# A guess is mostly gain variance, up to this much relative to the gain's square. Bearings are
+# the better part of any sensor, and a little is left for the additive noise to grow from.
+MOST_RELATIVE = 0.06
+BEARING_SHARE = 0.1
+ADDITIVE_SHARE = 0.15
 
 
 class Noise(NamedTuple):
-    A: Matrix
     radial: Matrix
     lateral: Matrix
     R: Matrix
@@ -29,54 +29,54 @@ class Noise(NamedTuple):
 
 
 @kernel
-def additive_place(setup: Setup, sample: Sample) -> int:
-    """The record that scales this sample's R: a message's covariance has a factor of its own."""
-    given = keys.sensor_settings(setup, sample.sensor)[keys.HAS_ADDITIVE] > 0.0
-    return layout.FACTOR if sample.has_R and not given else layout.ADDITIVE
+def uses_factor(sensor: Sensor, sample: Sample) -> bool:
+    """Whether R is a multiple of the message's own covariance."""
+    return sample.has_R and not sensor.additive_is_given
 
 
 @kernel
-def expected(setup: Setup, own: Vector, sample: Sample, y: Vector, M: Matrix, gain: float) -> Noise:
+def expected(visit: Visit, sample: Sample, reading: Reading, y: Vector, M: Matrix) -> Noise:
     """The noise of a sample that is predicted at g y, with covariance M."""
-    identity, zz, square = eye(setup.m), sample.z @ sample.z, gain * gain
+    sensor, identity, square = visit.sensor, eye(len(y)), reading.gain * reading.gain
+    zz, yy, width = float(reading.z.dot(reading.z)), float(y.dot(y)), float(trace(M)) / square
     # However wide the prediction is, the sample shows that the target is no further than this.
-    A = outer(y, y) + (min(1.0, (square * (y @ y) + zz + TINY) / (trace(M) + TINY)) / square) * M
-    radial = own[layout.GAIN] * A
-    lateral = (own[layout.BEARING] * square) * (trace(A) * identity - A)
-    place = additive_place(setup, sample)
-    R = own[place] * (sample.R if place == layout.FACTOR else layout.shape(setup, own))
-    N = radial + lateral + R
-    floor = RESOLUTION * trace(N) + ROUNDING * zz + TINY
-    return Noise(A, radial, lateral, R, N + floor * identity)
+    spread = min(width, yy + zz / square)
+    A = outer(y, y) + (spread / (square * abs(width) + TINY)) * M
+    radial, across = sensor.gain.value * A, sensor.bearing.value * square
+    if uses_factor(sensor, sample):
+        R = sensor.factor.value * sample.R
+    else:
+        R = sensor.additive.value * visit.shape
+    size = (sensor.gain.value + across * len(y)) * (yy + spread) + float(trace(R))
+    floor = RESOLUTION * size + ROUNDING * zz + TINY  # which keeps N positive definite
+    lateral = (across * (yy + spread) + floor) * identity - across * A
+    return Noise(radial, lateral, R, radial + lateral + R)
 
 
 @kernel
-def guess(
-    setup: Setup, own: Vector, sample: Sample, gain: float, level: float, overrule: bool
-) -> None:
-    """Share out a noise of variance `level` among the parts that the settings leave open.
-
-    `overrule` replaces their guesses too, all but a gain variance of 0.
-    """
-    given, zz = keys.sensor_settings(setup, sample.sensor), sample.z @ sample.z
+def guess(setup: Setup, sensor: Sensor, sample: Sample, gain: float, level: float) -> None:
+    """Share out a noise of variance `level` among the parts that the settings leave open."""
+    zz = sample.z.dot(sample.z)
     relative = min(level / (zz + TINY), MOST_RELATIVE)
-    if given[keys.HAS_GAIN_VARIANCE] > 0.0 and given[keys.GAIN_VARIANCE] == 0.0:
+    if not sensor.gain_is_given:
+        scoring.guess(sensor.gain, relative * gain * gain)
+    elif sensor.gain.value == 0.0:
         relative = 0.0
-    if overrule or given[keys.HAS_GAIN_VARIANCE] == 0.0:
-        scoring.guess(layout.record(own, layout.GAIN), relative * gain * gain)
-    if layout.angles(setup) > 0 and (
-        given[keys.HAS_BEARING_VARIANCE] == 0.0 or overrule and given[keys.BEARING_VARIANCE] > 0.0
-    ):
-        scoring.guess(layout.record(own, layout.BEARING), BEARING_SHARE * relative)
-    additive = max(ADDITIVE_SHARE * level, level - relative * zz)
-    if overrule or given[keys.HAS_ADDITIVE] == 0.0:
-        scoring.guess(layout.record(own, layout.ADDITIVE), additive)
-    if overrule and sample.has_R:
-        scoring.guess(layout.record(own, layout.FACTOR), additive * setup.m / trace(sample.R))
+    if setup.angles > 0 and len(sample.z) > 1 and not sensor.bearing_is_given:
+        scoring.guess(sensor.bearing, BEARING_SHARE * relative)
+    if not sensor.additive_is_given:
+        scoring.guess(sensor.additive, max(ADDITIVE_SHARE * level, level - relative * zz))
 
 
 @kernel
-def reach(setup: Setup, sample: Sample, dt: float) -> tuple[Matrix, float]:
-    """Q over `dt` for q = 1, and how much variance that adds to each value the sensor sees."""
-    Q = transition(setup.model, 1.0, float(dt))[1]
-    return Q, inner(sample.H @ Q, sample.H) / setup.m
+def overrule(setup: Setup, sensor: Sensor, sample: Sample, gain: float, level: float) -> None:
+    """As `guess`, where the settings and the messages have proved wrong. A variance of 0 stays."""
+    sensor.gain_is_given = sensor.gain_is_given and sensor.gain.value == 0.0
+    sensor.bearing_is_given = sensor.bearing_is_given and sensor.bearing.value == 0.0
+    guess(setup, sensor, sample, gain, level)
+    additive = max(
+        ADDITIVE_SHARE * level, level - sensor.gain.value * sample.z.dot(sample.z) / gain**2
+    )
+    scoring.guess(sensor.additive, additive)
+    if sample.has_R:
+        scoring.guess(sensor.factor, additive * len(sample.R) / trace(sample.R))

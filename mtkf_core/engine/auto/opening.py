@@ -4,183 +4,178 @@ from __future__ import annotations
 
 import math
 
-from mtkf_core.algebra import TINY, Vector, add_block, kernel, store, trace, zeros
+from mtkf_core.algebra import TINY, eye, fill, kernel, trace, zero_vector, zeros
 from mtkf_core.engine import setup as keys
 from mtkf_core.engine import track
-from mtkf_core.engine.auto import branch as branches
-from mtkf_core.engine.auto import calibration, fusion, layout, noise, surprise
-from mtkf_core.engine.auto.branch import Branch
+from mtkf_core.engine.auto import calibration, fusion, learning, noise, sensing
 from mtkf_core.engine.auto.fusion import Fit
-from mtkf_core.engine.auto.noise import Noise
+from mtkf_core.engine.auto.state import Branch, Reading, Visit
 from mtkf_core.engine.inputs import Sample
 from mtkf_core.engine.setup import Setup
 from mtkf_core.filters import scoring
-from mtkf_core.models import transition
 
-GUESSING = 5.0  # for how many samples a sensor's noise may be guessed anew
-LOCKED_OUT = 6.0  # strikes
-# The first guess of q, as its share of a step. A new track had better follow than lag.
-FIRST_AGILITY, LATE_AGILITY = 0.3, 0.01
-
-
-@kernel
-def fix(sample: Sample, gain: float) -> Vector:
-    """Where a sample says that the target is."""
-    return sample.origin + sample.axes @ sample.z / gain if sample.posed else sample.z / gain
-
-
-@kernel
-def assume(setup: Setup, own: Vector, sample: Sample, gain: float) -> None:
-    """The noise of a sensor's first fix, of which nothing can be known: a tenth of z."""
-    noise.guess(setup, own, sample, gain, _first_level(sample), False)
-    own[layout.ON_MAP] = 1.0 if sample.z @ sample.z > (keys.MAP_DISTANCE * gain) ** 2 else 0.0
+GUESSING = 5  # for how many samples a sensor's noise may be guessed anew
+SMALLER = 0.01  # a squared step below this share of the guess shows that it rests on a wrong fix
+LARGER = 25.0  # and one above this, that the first step was short by chance
+YOUNG = 8  # samples, within which a new guess begins the track anew
+FIRST_AGILITY = 0.1  # the first guess of q, as its share of the squared step
+LATE_AGILITY = 0.01  # the same for a track that goes on, and has less to find out
+ANCHOR_LEVEL = 0.3  # of the variance that is assumed of other sensors at first
+FASTER = 2.0  # a new track allows for this many times the usual squared speed
+# No gain is as steady as map coordinates are exact. These are squared steps over squared lengths.
+MAP_STEP, FAR_MAP_STEP = 1e-10, 1e-6
 
 
 @kernel
-def forget(setup: Setup, state: Vector, sample: Sample) -> None:
-    """The numbers have overflowed, so the noise and q that led there are guessed anew."""
-    own, shared = layout.own(setup, state, sample.sensor), layout.shared(setup, state)
-    own[layout.COUNT], own[layout.STEP] = 0.0, math.inf
-    shared[layout.OPENER], shared[layout.PEAK] = layout.ANYBODY, 0.0
-    gain = calibration.mean_gain(setup, sample)
-    noise.guess(setup, own, sample, gain, _first_level(sample), True)
-    scoring.guess(layout.record(shared, layout.PROCESS_NOISE), setup.initial_process_noise)
+def assume(setup: Setup, visit: Visit, sample: Sample) -> None:
+    """The noise of a sensor that has shown no step yet."""
+    gain = sensing.mean_gain(visit, sample)
+    noise.guess(
+        setup,
+        visit.sensor,
+        sample,
+        gain,
+        (ANCHOR_LEVEL if visit.sensor.ranges else 1.0) * _first_level(sample),
+    )
+    visit.sensor.on_map = _is_far(sample, gain)
 
 
 @kernel
-def _first_level(sample: Sample) -> float:
-    level = keys.DEFAULT_RELATIVE_GAIN_VARIANCE * (sample.z @ sample.z)
-    return level if level > TINY else keys.DEFAULT_ADDITIVE_VARIANCE
-
-
-@kernel
-def takes_as_noise(setup: Setup, state: Vector, sample: Sample, fit: Fit) -> bool:
-    """Take a new sensor, or one that nothing else explains, to be as noisy as it looks."""
-    own, shared = layout.own(setup, state, sample.sensor), layout.shared(setup, state)
-    locked_out = own[layout.STRIKES] >= LOCKED_OUT and fit.nis > surprise.gate(setup, own)
-    if not (locked_out or own[layout.COUNT] == 0.0 and fit.nis > setup.m):
+def rescales(setup: Setup, visit: Visit, sample: Sample, reading: Reading, interval: float) -> bool:
+    """Guess noise, q and speed from a new sensor's step. True if the track must begin anew."""
+    sensor, habits, trail = visit.sensor, visit.habits, visit.trail
+    if sensor.count >= GUESSING or not 0.0 < interval < math.inf:
         return False
-    noise.guess(setup, own, sample, fit.sight.gain, fit.sight.e @ fit.sight.e, locked_out)
-    own[layout.COUNT], own[layout.STEP] = min(own[layout.COUNT], 1.0), math.inf
-    if locked_out and shared[layout.MISSED] == layout.kind(sample):  # nothing confirms the track
-        shared[layout.OPENER], shared[layout.AGE] = sample.sensor, 1.0
-    return True
+    step = math.inf  # squared, on one axis, from the nearer of the last two: one may be wrong
+    for i, fix in enumerate((trail.fix, trail.earlier)):
+        change = reading.fix - fix[0 : len(reading.fix)]
+        if i < trail.trace.count and change.dot(change) > TINY:
+            step = min(step, float(change.dot(change)) / len(change))
+    if step == math.inf or SMALLER * sensor.guess <= step <= LARGER * sensor.guess:
+        return False
+
+    if not reading.is_whole:  # one range's step says too little, so its noise starts as assumed
+        sensor.guess = step
+        if habits.process_noise == 0.0:
+            habits.process_noise = learning.process_noise_for(
+                setup, sample, FIRST_AGILITY * step, interval
+            )
+        return False
+
+    level = step * reading.gain * reading.gain
+    sensor.guess, sensor.count = step, 0
+    noise.guess(setup, sensor, sample, reading.gain, level)
+    exact = FAR_MAP_STEP if _is_far(sample, reading.gain) else MAP_STEP
+    sensor.on_map = not sample.posed and level < exact * sample.z.dot(sample.z)
+    anew = visit.leader.head.support < YOUNG and visit.target.anchored == sample.locates
+    if (anew or habits.process_noise == 0.0) and setup.initial_process_noise == 0.0:
+        share = FIRST_AGILITY if anew else LATE_AGILITY
+        habits.process_noise = learning.process_noise_for(setup, sample, share * step, interval)
+    if anew:
+        habits.speed, habits.count = step / (interval * interval + TINY), 0
+    return anew
 
 
 @kernel
-def take_scale(setup: Setup, state: Vector, sample: Sample, interval: float) -> None:
-    """Guess the noise and q from the step since the sensor's last fix, and rebuild a new track.
+def forget(setup: Setup, visit: Visit, sample: Sample, reading: Reading) -> None:
+    """The noise and q have lost the target, so they are guessed anew."""
+    noise.overrule(setup, visit.sensor, sample, reading.gain, _first_level(sample))
+    visit.sensor.guess, visit.sensor.count, visit.trail.trace.strikes = math.inf, 0, 0
+    visit.habits.process_noise, visit.habits.speed = setup.initial_process_noise, 0.0
+    visit.leader.head.time = -math.inf
 
-    A far smaller step than before shows that an earlier one was to or from a wrong fix.
+
+@kernel
+def start(
+    setup: Setup, visit: Visit, sample: Sample, reading: Reading, moving: bool
+) -> tuple[Branch, Fit, bool]:
+    """Begin a track here, if the samples so far say where that is.
+
+    `moving`: one that has only summed velocities so far goes on.
     """
-    own, shared, m = layout.own(setup, state, sample.sensor), layout.shared(setup, state), setup.m
-    q = layout.record(shared, layout.PROCESS_NOISE)
-    needs_q = setup.learn_process_noise and q[scoring.VALUE] == 0.0
-    if own[layout.COUNT] >= GUESSING and not needs_q:
-        return
-    gain = calibration.mean_gain(setup, sample)
-    step = fix(sample, gain) - own[layout.LAST_FIX : layout.LAST_FIX + m]
-    variance = step @ step / m
-    anew = own[layout.COUNT] < GUESSING and TINY < variance < 0.01 * own[layout.STEP]
-    opens = shared[layout.OPENER] == layout.ANYBODY or shared[layout.OPENER] == sample.sensor
-    opens = opens and not (sample.velocity and state[track.ANCHORED] > 0.0)
-    level, agility = variance, (FIRST_AGILITY if opens else LATE_AGILITY) * variance
-    if anew:
-        own[layout.STEP], own[layout.COUNT] = variance, 1.0
-    elif own[layout.COUNT] < GUESSING:
-        F = transition(setup.model, 0.0, float(sample.t - state[track.TIME]))[0]
-        x = branches.load(setup, state, layout.TRACK).x[0 : setup.n]
-        miss = fix(sample, gain) - sample.H @ (F @ x)
-        level = miss @ miss / m
-        if opens and TINY < level < 0.6 * variance:  # the steps are motion, and no noise
-            anew, agility = True, level
-        elif 5.0 < min(level, variance) / own[layout.STEP] < 3000.0:
-            anew, level = True, variance  # the first step was short by chance; more is an outlier
-        if anew:
-            own[layout.STEP] = level
-    if anew:
-        noise.guess(setup, own, sample, gain, level * gain * gain, False)
-        check_for_map(setup, state, sample, level * gain * gain)
-    reach, rebuild = noise.reach(setup, sample, interval)[1], anew and opens
-    if reach > TINY and (needs_q or rebuild and setup.initial_process_noise == 0.0):
-        scoring.guess(q, agility / reach)
-    if rebuild:
-        prior = blank(setup, state, sample, interval)
-        branch = placed(setup, state, _moved(sample, gain, step), prior)[0]
-        branches.save(setup, state, layout.TRACK, branch)
-        state[track.TIME] = sample.t - interval
-        shared[layout.OPENER] = sample.sensor
-        shared[layout.AGE], shared[layout.RIVAL_LIFE] = 1.0, 0.0
+    if moving:
+        prior = fusion.predicted(setup, visit.known, visit.leader, visit.group, sample.t)
+    else:
+        prior = _at_rest(setup, visit, sample, reading)
+    branch, fit, found = placed(setup, visit, sample, reading, prior)
+    if found:
+        if visit.sensor.count < GUESSING and not visit.group.verdict.news > 0.0:
+            calibration.survey(setup, visit, reading)
+        _begin(visit, sample.t, branch, sample.locates, 0)
+    return branch, fit, found
 
 
 @kernel
-def _moved(sample: Sample, gain: float, step: Vector) -> Sample:
-    """The sample as it would be for a target a step back."""
-    t, sensor, z, R, has_R, mean_gain, velocity, posed, axes, origin, H, direction = sample
-    z = z - gain * (axes.T @ step)
-    return Sample(t, sensor, z, R, has_R, mean_gain, velocity, posed, axes, origin, H, direction)
+def begin_as_given(setup: Setup, visit: Visit, sample: Sample, reading: Reading) -> None:
+    """At the settings' initial state. Without a covariance, it is as good as this sample shows."""
+    P = setup.initial_covariance
+    if not setup.has_initial_covariance:
+        e = sensing.see(setup, visit, sample, reading, setup.initial_state).e / reading.gain
+        P = (_variance(visit, sample, reading) + e.dot(e) / len(e)) * eye(setup.n)
+    _begin(visit, sample.t, fusion.blank(setup, setup.initial_state, P), True, YOUNG)
 
 
 @kernel
-def check_for_map(setup: Setup, state: Vector, sample: Sample, variance: float) -> None:
-    """No gain is as steady as map coordinates are exact, so a tiny relative noise reveals them."""
-    own, zz = layout.own(setup, state, sample.sensor), sample.z @ sample.z
-    far = zz > (keys.MAP_DISTANCE * calibration.mean_gain(setup, sample)) ** 2
-    limit = (1e-6 if far else 1e-10) * zz
-    coupled = layout.shared(setup, state)[layout.COUPLING] > layout.UNCOUPLED
-    if variance > 100.0 * limit:
-        own[layout.ON_MAP] = 0.0
-    elif variance < limit and not sample.posed and (own[layout.COUNT] < GUESSING or not coupled):
-        own[layout.ON_MAP] = 1.0
-
-
-@kernel
-def begin(
-    setup: Setup, state: Vector, branch: Branch, velocity: bool, age: float, opener: float
-) -> None:
-    shared = layout.shared(setup, state)
-    branches.save(setup, state, layout.TRACK, branch)
-    shared[layout.AGE], shared[layout.OPENER] = age, opener
-    shared[layout.AGE_KIND] = layout.VELOCITY if velocity else layout.POSITION
-    shared[layout.SWERVES], shared[layout.RIVAL_LIFE], shared[layout.MISSED] = -1.0, 0.0, 0.0
-    track.begin(state, not velocity)
-
-
-@kernel
-def begin_as_given(setup: Setup, state: Vector, sample: Sample) -> None:
-    gain = calibration.mean_gain(setup, sample)
-    x, P = track.given_start(setup, sample, gain, _at_its_word(setup, state, sample, gain).N)
-    begin(setup, state, branches.around(setup, state, x, P), False, 2.0, layout.NOBODY)
-    state[track.TIME] = sample.t
-
-
-@kernel
-def blank(setup: Setup, state: Vector, sample: Sample, interval: float) -> Branch:
-    """What is assumed before a first fix, with `interval` seconds between fixes."""
-    gain = calibration.mean_gain(setup, sample)
-    variance = trace(_at_its_word(setup, state, sample, gain).N) / (setup.m * gain * gain)
-    if not sample.velocity:
-        variance *= max(1.0, 0.01 / (interval * interval))
-    x, P = track.blank_start(setup, sample.velocity, variance, branches.process_noise(setup, state))
-    return branches.around(setup, state, x, P)
+def begin_as_told(setup: Setup, visit: Visit, sample: Sample) -> None:
+    """At a position that the user sets."""
+    N, q = track.placing_noise(sample), fusion.process_noise(setup, visit.leader.head)
+    x, P = track.blank_start(setup, False, trace(N) / setup.m, q)
+    x, P = track.placed(setup, sample, x, P, 1.0, N)
+    _begin(visit, sample.t, fusion.blank(setup, x, P), True, 0)
 
 
 @kernel
 def placed(
-    setup: Setup, state: Vector, sample: Sample, prior: Branch
-) -> tuple[Branch, float, Noise]:
-    """The prior with the part that the sample measures replaced by it; the gain; the noise."""
-    phi = calibration.features(setup, layout.own(setup, state, sample.sensor), sample)
-    gain, x = calibration.see(setup, state, sample, phi, prior).gain, prior.x[0 : setup.n]
-    store(x, 0, x + track.inverse_H(setup, sample) @ (fix(sample, gain) - sample.H @ x))
-    K, white = zeros(len(prior.x), setup.m), _at_its_word(setup, state, sample, gain)
-    add_block(K, 0, 0, track.placing_gain(setup, sample, gain))
-    new = fusion.corrected(prior, fusion.weigh(setup, state, sample, phi, prior), K, white.N)
-    return Branch(new.x, new.P, new.J, 0.0 * new.dx, 0.0 * new.dP), gain, white
+    setup: Setup, visit: Visit, sample: Sample, reading: Reading, prior: Branch
+) -> tuple[Branch, Fit, bool]:
+    """The prior with the part that the sample measures replaced by it, if that can be done."""
+    x, P, found = sensing.place(setup, visit, sample, reading, prior.x, prior.P)
+    none = zeros(setup.n, setup.n)
+    fit = fusion.weigh(setup, visit, sample, reading, Branch(x, none, prior.J, prior.dx, none))
+    moved = Branch(x, P, prior.J, 0.0 * x, none)
+    return fusion.corrected(moved, fit, fusion.placing_gain(fit), fit.noise.N), fit, found
 
 
 @kernel
-def _at_its_word(setup: Setup, state: Vector, sample: Sample, gain: float) -> Noise:
-    """The noise of a sample if the target is where it says."""
-    own = layout.own(setup, state, sample.sensor)
-    return noise.expected(setup, own, sample, sample.z / gain, zeros(setup.m, setup.m), gain)
+def _begin(visit: Visit, t: float, branch: Branch, anchored: bool, support: int) -> None:
+    target, head = visit.target, visit.leader.head
+    target.anchored, target.has_rival, target.newest, target.lagging = anchored, False, t, 0.0
+    head.support, target.viewer, target.waits = support, -1, not anchored
+    scoring.guess(head.process_noise, visit.habits.process_noise)
+    sums = target.sums
+    sums.count, sums.oo, sums.of, sums.ff, sums.is_best = 0, 0.0, 0.0, 0.0, False
+    fill(visit.lag, 0.0)
+    fusion.save(visit.leader, visit.group, t, branch)
+
+
+@kernel
+def _at_rest(setup: Setup, visit: Visit, sample: Sample, reading: Reading) -> Branch:
+    """What is assumed before a first fix: rest, give or take the speed that is usual."""
+    if setup.has_initial_covariance:
+        return fusion.blank(setup, zero_vector(setup.n), setup.initial_covariance)
+    variance, speed = _variance(visit, sample, reading), FASTER * visit.habits.speed
+    if setup.model.order == 0 or speed == 0.0:
+        q = 0.0 if setup.learn_process_noise else setup.model.process_noise
+        speed = track.WIDE_NOISE * variance + track.WIDE_PROCESS * q
+    P = speed * eye(setup.n)
+    for i in range(setup.m if setup.model.order > 0 else 0):
+        P[i, i] = variance  # dead reckoning counts from where it starts
+    return fusion.blank(setup, zero_vector(setup.n), P)
+
+
+@kernel
+def _variance(visit: Visit, sample: Sample, reading: Reading) -> float:
+    """Of the fix on one axis, if the target is where it says."""
+    m, y = len(reading.z), reading.z / reading.gain
+    return trace(noise.expected(visit, sample, reading, y, zeros(m, m)).N) / (m * reading.gain**2)
+
+
+@kernel
+def _first_level(sample: Sample) -> float:
+    level = keys.DEFAULT_RELATIVE_GAIN_VARIANCE * sample.z.dot(sample.z)
+    return level if level > TINY else keys.DEFAULT_ADDITIVE_VARIANCE
+
+
+@kernel
+def _is_far(sample: Sample, gain: float) -> bool:
+    return sample.z.dot(sample.z) > (keys.MAP_DISTANCE * gain) ** 2

@@ -1,188 +1,193 @@
-"""One sample through `auto`."""
+"""One sample through `auto`, for one target."""
 
 from __future__ import annotations
 
 import math
 
-from mtkf_core.algebra import Vector, clip, kernel, store, trace
-from mtkf_core.engine import inputs, outputs, track
-from mtkf_core.engine import setup as keys
-from mtkf_core.engine.auto import branch as branches
+from mtkf_core.algebra import TINY, Vector, kernel, put, store
+from mtkf_core.engine import outputs, track
 from mtkf_core.engine.auto import (
     calibration,
     fusion,
-    layout,
     learning,
-    noise,
-    observability,
     opening,
+    sensing,
+    state,
     surprise,
+    writing,
 )
-from mtkf_core.engine.auto.branch import Branch
+from mtkf_core.engine.auto.fusion import Fit
+from mtkf_core.engine.auto.state import Branch, Reading, Visit
 from mtkf_core.engine.inputs import Sample
 from mtkf_core.engine.setup import Setup
-from mtkf_core.settings import DIRECTION_TERMS
+from mtkf_core.filters import scoring
+
+PERIODS = 3.0  # of the slowest sensor, that the default timeout allows for
+PERIOD_RATE = 0.1  # how much one interval changes a sensor's period
+LONGEST_INTERVAL = 4.0  # periods: a longer one is a gap, and counts as this
+PERIOD_MEMORY = 0.999  # the share of the slowest period that one sample of a faster sensor keeps
+PROVEN = 2  # samples, from which a track and a sensor's noise can give evidence on a calibration
+LOST = -1  # in place of a status: the noise and q have led the track astray
 
 
 @kernel
-def describe(setup: Setup, state: Vector, sensor: int, t: float, out: Vector) -> None:
+def timeout(setup: Setup, known: Vector) -> float:
+    slowest = state.habits_at(known, 0).period
+    return max(setup.timeout, PERIODS * slowest) if setup.patient else setup.timeout
+
+
+@kernel
+def describe(
+    setup: Setup, known: Vector, followed: Vector, sensor: int, t: float, out: Vector
+) -> None:
     """Write the prediction for `t`, if a track is running then, and what is known of a sensor."""
-    if track.is_running(setup, state, t):
-        branch = _predicted(setup, state, t)
-        if branches.is_sound(branch):
-            branches.write(setup, state, branch, out)
-    _write_sensor(setup, state, sensor, keys.sensor_settings(setup, sensor)[keys.MEAN_GAIN], out)
+    visit = state.visit(setup, known, followed, sensor)
+    leader = visit.leader
+    if leader.head.support > 0 and t - leader.head.time <= timeout(setup, known):
+        group = state.group(setup, known, leader.head.group)
+        branch = fusion.predicted(setup, known, leader, group, t)
+        if fusion.is_sound(branch):
+            writing.write_state(setup, visit, group, branch, out)
+    writing.write_sensor(setup, visit, visit.sensor.mean_gain, out)
 
 
 @kernel
-def place(setup: Setup, state: Vector, sample: Sample, out: Vector) -> None:
+def place(setup: Setup, known: Vector, followed: Vector, sample: Sample, out: Vector) -> None:
     """Restart the track at a known position."""
-    N = track.placing_noise(sample)
-    x, P = track.blank_start(setup, False, trace(N) / setup.m, branches.process_noise(setup, state))
-    x, P = track.placed(setup, sample, x, P, 1.0, N)
-    branch = branches.around(setup, state, x, P)
-    opening.begin(setup, state, branch, False, 1.0, layout.NOBODY)
-    branches.write(setup, state, branch, out)
+    opening.begin_as_told(setup, state.visit(setup, known, followed, sample.sensor), sample)
+    describe(setup, known, followed, sample.sensor, sample.t, out)
 
 
 @kernel
-def fuse(setup: Setup, state: Vector, sample: Sample, out: Vector) -> int:
+def fuse(setup: Setup, known: Vector, followed: Vector, sample: Sample, out: Vector) -> int:
     """Take a valid sample, and return its status."""
-    m, t, own = setup.m, sample.t, layout.own(setup, state, sample.sensor)
-    gain, interval = calibration.mean_gain(setup, sample), t - state[track.SEEN + sample.sensor]
-    regular = 1e-9 < interval <= min(setup.timeout, keys.LONGEST_STEP)
-    change = sample.z - own[layout.LAST_FIX + m : layout.LAST_FIX + 2 * m]
-    news = change @ change > 0.0  # a repeated z says nothing about the noise
-    if own[layout.COUNT] == 0.0:
-        opening.assume(setup, own, sample, gain)
-    calibration.survey(setup, own, sample)
-    observability.couple(setup, state, sample)
+    visit, t = state.visit(setup, known, followed, sample.sensor), sample.t
+    target, trace, head = visit.target, visit.trail.trace, visit.leader.head
+    interval = t - trace.time if trace.count > 0 else math.inf
+    _note_period(setup, visit, interval)
+    running = head.support > 0 and t - head.time <= timeout(setup, known)
+    if sensing.lacks_depth(setup, visit, sample, running and target.anchored):
+        describe(setup, known, followed, sample.sensor, t, out)
+        return outputs.NO_DEPTH
+    if visit.sensor.guess == math.inf:
+        opening.assume(setup, visit, sample)
+    reading = sensing.read(setup, visit, sample)
+    trace.time, status = t, outputs.STARTED
+    target.waits_since = target.waits_since if target.waits else t
+    target.waits = not (running and target.anchored)
 
-    running, status = track.is_running(setup, state, t), outputs.STARTED
-    follows = running and (sample.velocity or state[track.ANCHORED] > 0.0)
-    given = not running and track.takes_initial_state(setup, state)
+    given = setup.has_initial_state and head.support == 0
     if given:
-        opening.begin_as_given(setup, state, sample)
-    elif follows and news and regular:
-        opening.take_scale(setup, state, sample, interval)
-    if follows or given:
-        status = _follow(setup, state, sample, news, interval, out)
-        if status == outputs.STARTED:
-            opening.forget(setup, state, sample)
-    if status == outputs.STARTED:
-        _start(setup, state, sample, running and not follows, out)
+        opening.begin_as_given(setup, visit, sample, reading)
+    elif running and (target.anchored or not sample.locates):
+        status = outputs.FUSED
+    if status == outputs.FUSED and opening.rescales(setup, visit, sample, reading, interval):
+        reading = sensing.read(setup, visit, sample)
+        running = False
+    elif given or status == outputs.FUSED:
+        status, running = _follow(setup, visit, sample, reading, interval, out), True
+    if status == LOST:
+        opening.forget(setup, visit, sample, reading)
+        status, running = outputs.STARTED, False
+    if status == outputs.STARTED or not running:
+        branch, fit, found = opening.start(setup, visit, sample, reading, running)
+        if found:
+            writing.write_state(setup, visit, visit.group, branch, out)
+            writing.write_sample(setup, visit, sample, reading, fit, math.nan, out)
+        else:
+            describe(setup, known, followed, sample.sensor, t, out)
+            status = outputs.WAITING
 
-    if regular:
-        pace = own[layout.PACE] if own[layout.PACE] > 0.0 else interval
-        own[layout.PACE] = pace + 0.1 * (min(interval, 4.0 * pace) - pace)
     if status != outputs.DEEP_FADE:
-        store(own, layout.LAST_FIX, opening.fix(sample, gain))
-    store(own, layout.LAST_FIX + m, sample.z)
-    _write_sensor(setup, state, sample.sensor, gain, out)
+        put(visit.trail.earlier, visit.trail.fix)
+        store(visit.trail.fix, 0, reading.fix)
+        trace.count += 1
+    put(visit.trail.pose, sample.pose)
+    target.newest, target.viewer = t, sample.sensor
+    writing.write_sensor(setup, visit, sensing.mean_gain(visit, sample), out)
     return outputs.STARTED if given else status
 
 
 @kernel
-def _start(setup: Setup, state: Vector, sample: Sample, moving: bool, out: Vector) -> None:
-    """Begin a track at this fix. `moving`: one that has only summed velocities so far goes on."""
-    opener = layout.NOBODY if moving else layout.shared(setup, state)[layout.OPENER]
-    if moving:
-        prior = _predicted(setup, state, sample.t)
-    else:
-        prior = opening.blank(setup, state, sample, 1.0)
-    branch, gain, white = opening.placed(setup, state, sample, prior)
-    opening.begin(setup, state, branch, sample.velocity, 1.0, opener)
-    branches.write(setup, state, branch, out)
-    y = inputs.expected(sample, branch.x[0 : setup.n])[0]
-    outputs.write_sample(setup, out, sample, y, math.nan * y, white.N, white.R)
-    outputs.write_verdict(out, 1.0, math.nan, math.nan)
-    out[outputs.GAIN], out[outputs.CONVERGED] = gain, 1.0
-    layout.own(setup, state, sample.sensor)[layout.LEVEL] = trace(white.N)
-
-
-@kernel
 def _follow(
-    setup: Setup, state: Vector, sample: Sample, news: bool, interval: float, out: Vector
+    setup: Setup, visit: Visit, sample: Sample, reading: Reading, interval: float, out: Vector
 ) -> int:
-    """Take a sample into a running track. STARTED says that the numbers have overflowed."""
-    own, shared = layout.own(setup, state, sample.sensor), layout.shared(setup, state)
-    phi, branch = calibration.features(setup, own, sample), _predicted(setup, state, sample.t)
-    fit = fusion.weigh(setup, state, sample, phi, branch)
-    nis = fit.nis
-    if not 0.0 <= nis < track.HUGE:
-        return outputs.STARTED
+    """Take a sample into a running track."""
+    head, trace, t = visit.leader.head, visit.trail.trace, sample.t
+    if head.process_noise.value == 0.0:
+        scoring.guess(head.process_noise, visit.habits.process_noise)
+    moved = calibration.note_viewpoint(setup, visit, sample, reading)
+    branch = fusion.predicted(setup, visit.known, visit.leader, visit.group, t)
+    fit = fusion.weigh(setup, visit, sample, reading, branch)
+    if not 0.0 <= fit.nis < track.HUGE:
+        return LOST
 
-    faded, likelihood = surprise.is_deep_fade(setup, state, sample, fit)
-    status, swerved = outputs.DEEP_FADE, False
-    if not faded:
-        if opening.takes_as_noise(setup, state, sample, fit):
-            fit = fusion.weigh(setup, state, sample, phi, branch)
-        if shared[layout.RIVAL_LIFE] > 0.0 or fit.nis > surprise.gate(setup, own):
-            branch, fit, swerved = surprise.judge(setup, state, sample, phi, branch, fit)
-        status = (
-            outputs.FUSED if swerved or fit.nis <= surprise.gate(setup, own) else outputs.OUTLIER
-        )
-        surprise.tally(setup, state, sample, status == outputs.OUTLIER, swerved)
+    status, wider, wider_fit = outputs.DEEP_FADE, branch, fit
+    if not surprise.is_deep_fade(visit, sample, reading, fit):
+        fits = surprise.fits(visit, fit)
+        if not fits:
+            if surprise.is_locked_out(setup, visit, t):
+                if head.time < trace.strikes_start:  # and no other sensor has confirmed the track
+                    return LOST
+                surprise.give_in(setup, visit, sample, reading, fit)
+                fit = fusion.weigh(setup, visit, sample, reading, branch)
+            wider = surprise.swerved(setup, visit, reading, branch, fit, t)
+            wider_fit = fusion.weigh(setup, visit, sample, reading, wider)
+        status = surprise.judge(setup, visit, sample, reading, branch, wider_fit, not fits)
 
-    white = fit.noise
+    weight = 0.0
     if status == outputs.FUSED:
-        learns = news and not swerved and own[layout.COUNT] > 0.0
-        q = shared[layout.PROCESS_NOISE]
-        if learns:
-            learning.learn(setup, state, sample, branch, fit)
-            if own[layout.COUNT] < layout.SETTLED:  # so far the noise was little more than a guess
-                white = noise.expected(setup, own, sample, fit.sight.y, fit.M, fit.sight.gain)
-            opening.check_for_map(setup, state, sample, trace(white.N))
-        calibrates = (
-            shared[layout.COUPLING] > layout.UNCOUPLED
-            and shared[layout.AGE] >= layout.MATURE
-            and own[layout.COUNT] > 0.0
+        weight = fusion.weight(wider_fit)
+        branch = _take(
+            setup, visit, sample, reading, wider, wider_fit, fit, interval if moved else 0.0
         )
-        x, branch = branch.x, fusion.updated(setup, state, branch, fit, white.N, calibrates)
-        if learns:
-            branch = learning.revised(setup, state, sample, branch, fit, q)
-        calibration.carry(setup, sample, phi, fit.sight, branch.x - x, branch)
-        learning.retract(setup, state, sample, branch, trace(white.N))
-        if not branches.is_sound(branch):
-            return outputs.STARTED
-        if learns and calibrates:
-            learning.learn_drifts(setup, own, sample.sensor, branch, interval)
-        branches.save(setup, state, layout.TRACK, branch)
-
-    branches.write(setup, state, branch, out)
-    sight = fit.sight
-    fix = sight.y + sight.e / sight.gain
-    outputs.write_sample(setup, out, sample, fix, sight.e, white.N, white.R)
-    outputs.write_verdict(out, 1.0 if status == outputs.FUSED else 0.0, nis, likelihood)
-    out[outputs.GAIN], out[outputs.ITERATIONS], out[outputs.CONVERGED] = sight.gain, 1.0, 1.0
+        fusion.save(visit.leader, visit.group, t, branch)
+        if visit.target.anchored and not sample.locates:  # a velocity confirms no position
+            head.support = max(head.support - 1, 1)
+    elif status == surprise.JUMP:
+        status, weight, branch = outputs.FUSED, 1.0, visit.leader.branch
+    if not fusion.is_sound(branch):
+        return LOST
+    writing.write_state(setup, visit, visit.group, branch, out)
+    writing.write_sample(setup, visit, sample, reading, fit, weight, out)
+    if calibration.is_due(setup, visit.group):
+        calibration.review(setup, visit.known, visit.group)
     return status
 
 
 @kernel
-def _predicted(setup: Setup, state: Vector, t: float) -> Branch:
-    branch = branches.load(setup, state, layout.TRACK)
-    return branches.predicted(setup, state, branch, t - state[track.TIME])
+def _take(
+    setup: Setup,
+    visit: Visit,
+    sample: Sample,
+    reading: Reading,
+    branch: Branch,
+    fit: Fit,
+    plain: Fit,
+    interval: float,
+) -> Branch:
+    """Update the track, and learn. `plain` is the fit before any swerve was allowed for.
+
+    `interval` is the time since the sensor's last sample, or 0 if the viewpoint is the same.
+    """
+    head, sensor = visit.leader.head, visit.sensor
+    if learning.is_lagging(visit, plain):
+        branch = learning.caught_up(setup, visit, sample, branch, plain)
+        plain = fit = fusion.weigh(setup, visit, sample, reading, branch)
+    new, step = fusion.updated(branch, fit), reading.fix - visit.trail.fix[0 : len(reading.fix)]
+    if step.dot(step) > TINY and sensor.guess < math.inf:  # a repeated fix is no news
+        new = learning.revised(new, learning.learn(setup, visit, sample, branch, plain))
+        proven = min(head.support, sensor.count) >= PROVEN and not visit.target.tentative
+        if interval > 0.0 and proven and visit.target.lagging < learning.LAG_SUSPECT:
+            calibration.gather(visit, sample, reading, plain, interval)
+    return sensing.constrained(setup, visit, sample, reading, new)
 
 
 @kernel
-def _write_sensor(setup: Setup, state: Vector, sensor: int, gain: float, out: Vector) -> None:
-    (c, Sigma), own = layout.constants(setup, state), layout.own(setup, state, sensor)
-    first = sensor * layout.terms(setup)
-    out[outputs.MEAN_GAIN] = gain * math.exp(clip(c[first + layout.MEAN], -3.0, 3.0))
-    if math.isnan(out[outputs.GAIN]):
-        out[outputs.GAIN] = out[outputs.MEAN_GAIN]
-    out[outputs.GAIN_UNCERTAINTY] = (1.0 - own[layout.ON_MAP]) * math.sqrt(abs(Sigma[first, first]))
-    out[outputs.GAIN_VARIANCE] = own[layout.GAIN]
-    out[outputs.BEARING_VARIANCE] = own[layout.BEARING]
-    out[outputs.RANGE_OFFSET] = (
-        c[first + layout.OFFSET] * own[layout.REACH]
-        + keys.sensor_settings(setup, sensor)[keys.RANGE_OFFSET]
-    )
-    out[outputs.PROCESS_NOISE] = branches.process_noise(setup, state)
-    direction, angles = first + layout.DIRECTION, first + layout.ANGLES
-    store(out, outputs.GAIN_DIRECTION, c[direction : direction + DIRECTION_TERMS])
-    store(
-        out,
-        outputs.MOUNT_ERROR + 3 - layout.angles(setup),
-        c[angles : angles + layout.angles(setup)],
-    )
+def _note_period(setup: Setup, visit: Visit, interval: float) -> None:
+    """A first interval that is within the default timeout's reach is taken for a period."""
+    sensor, habits = visit.sensor, visit.habits
+    if 1e-9 < interval <= PERIODS * max(setup.timeout, sensor.period):
+        period = sensor.period if sensor.period > 0.0 else interval
+        sensor.period = period + PERIOD_RATE * (min(interval, LONGEST_INTERVAL * period) - period)
+        habits.period = max(PERIOD_MEMORY * habits.period, sensor.period)

@@ -1,247 +1,218 @@
-"""What a sample that does not fit can be: a deep fade, an outlier, or a swerve of the target.
+"""The one account of a sample that does not fit: a deep fade, a swerve, an outlier or a jump.
 
-One sample cannot tell the last two apart. So the track takes the likelier account, a rival takes
-the other, and the next samples decide between them.
+A small surprise is a swerve, and the track takes it. Any other is refused, and begins a rival.
+Each later sample goes to the likelier of the two, and the rival takes over once it has had them
+for `jump_time`, or has had as many as the track.
 """
 
 from __future__ import annotations
 
 import math
 
-from mtkf_core.algebra import TINY, Vector, add_block, clip, eye, kernel, solve, trace
-from mtkf_core.engine import track
-from mtkf_core.engine.auto import branch as branches
-from mtkf_core.engine.auto import fusion, layout, learning, noise
-from mtkf_core.engine.auto.branch import Branch
+from mtkf_core.algebra import TINY, eye, fill, kernel, put, solve, trace
+from mtkf_core.engine import outputs
+from mtkf_core.engine.auto import fusion, learning, noise, opening, state
 from mtkf_core.engine.auto.fusion import Fit
+from mtkf_core.engine.auto.state import Branch, Reading, Visit
 from mtkf_core.engine.inputs import Sample
 from mtkf_core.engine.setup import Setup
-from mtkf_core.filters import kalman, scoring
+from mtkf_core.filters import scoring
+from mtkf_core.models import unit_transition
 
-USUAL_RATE, LEAST_RATE, MOST_RATE = 0.01, 0.005, 0.3  # of outliers, and of deep fades
-RATE_MEMORY = 200.0  # samples
+JUMP = -2  # in place of a status: the rival has become the track
+
+GATE = 15.0  # plus three for each value: the NIS that one ordinary sample in 30,000 exceeds
+GUESSED = 15.0  # samples: the gate is twice as wide while the noise rests on this many
+SWERVE = 100.0  # how many times its q a target may show in one step
+SMALL_STEP = 0.015  # of the distance: a step that is lost in any sensor's calibration
+GAP_PERIODS = 1.5  # a sensor that is silent for longer has lost sight, often because of a swerve
+GAP_SPEED = 0.5  # distances a second: how far the target may stray meanwhile
+ROOM = 0.5  # the share of the gate within which a swerve puts its sample
+
 FADE_SPREAD = 0.1  # of a deep fade's gain, relative to the mean
-MOST_FADES = 20.0  # in a row, before the target is believed to be at the sensor
-OUTLIER_SPREAD = 10.0  # standard deviations: the scale of the outliers' Cauchy density
-MOST_EVIDENCE = 4.0  # nats from one sample, since wrong fixes come in bursts
-RIVAL_LIFE = 10.0  # samples
-# A swerve is credible up to this many times the largest q of late, or the last swerve's variance,
-# and up to this share of the distance.
-AGILE, ESCALATION, SMALL_STEP = 10.0, 100.0, 0.01
+FADE_RATE = 0.03  # the share of samples that are expected to be deep fades
+MOST_FADES = 20  # in a row, before the target is believed to be near the sensor
+CLEAR = 9.0  # three standard deviations, squared
+
+FAVOUR = 3.0  # nats by which the rival must be likelier to get a sample that fits the track
+RIVAL_AGILITY = 0.01  # a rival's q, as its share of the squared surprise
+LEAST_RUN = 4  # samples: any two agree on some velocity, and three often do by chance
+SETBACK = 2  # samples of the rival's run that one sample against it undoes
+MISSES = 3.0  # periods without a sample after which a rival ends, if jump_time has passed too
+CROWD = 20  # samples that a rival must take beside a living track to count as a second target
+
+LOCKED_OUT = 10  # samples in a row that a sensor is refused before its noise is doubted
+LOCKED_OUT_TIME = 3.0  # and seconds beyond jump_time
+SETTLED = 4  # samples: a younger track takes almost anything, which clears no sensor
 
 
 @kernel
-def gate(setup: Setup, own: Vector) -> float:
-    """The NIS past which a sample is a surprise. It is wider while the noise is a guess."""
-    return (15.0 + 3.0 * setup.m) * (1.0 + 15.0 / (own[layout.COUNT] + 0.1))
+def fits(visit: Visit, fit: Fit) -> bool:
+    """Whether the sample passes the gate, given the doubt about the calibration."""
+    limit, group, e = _gate(visit, fit), visit.group, fit.sight.e
+    if fit.nis <= limit or not group.verdict.has_moved:
+        return fit.nis <= limit
+    return e.dot(solve(fit.S + fit.B.dot(group.doubt).dot(fit.B.T), e)) <= limit
 
 
 @kernel
-def is_deep_fade(setup: Setup, state: Vector, sample: Sample, fit: Fit) -> tuple[bool, float]:
-    """Whether that is the likeliest account of the sample, and its log density in the likeliest."""
-    own, z, gain = layout.own(setup, state, sample.sensor), sample.z, fit.sight.gain
-    other, fade, chance = _density(setup, own, fit), -math.inf, 0.0
-    signal, age = gain * gain * (fit.sight.y @ fit.sight.y), layout.shared(setup, state)[layout.AGE]
-    # A velocity near 0 is more often a halt, and a young track may itself be what is wrong.
-    most = 0.0 if sample.velocity or age < 2.0 else 2.0 if age < layout.MATURE else MOST_FADES
-    if z @ z < 0.2 * signal and own[layout.FADES] < most:
-        rest = fit.noise.N - fit.noise.radial
-        if signal > 9.0 * trace(rest) + (0.0 if age < layout.MATURE else 4.0 * trace(fit.M)):
-            S = rest + (FADE_SPREAD * gain) ** 2 * fit.noise.A
-            fade = math.log(own[layout.FADE_RATE]) + kalman.log_density(z @ solve(S, z), S)
-            chance = 1.0 / (1.0 + math.exp(min(other - fade, 50.0)))
-    _count(own, layout.FADE_RATE, chance)
-    if fade > other:
-        own[layout.FADES] += 1.0
-    return fade > other, max(fade, other)
+def is_deep_fade(visit: Visit, sample: Sample, reading: Reading, fit: Fit) -> bool:
+    """Whether a gain near 0 explains the sample better than an ordinary one does."""
+    signal = reading.gain * reading.gain * fit.sight.y.dot(fit.sight.y)
+    faded = reading.z.dot(reading.z) / (FADE_SPREAD**2 * signal + TINY)  # its NIS as a fade
+    if not (
+        faded < CLEAR
+        and sample.locates
+        and reading.is_whole
+        and visit.leader.head.support >= SETTLED
+    ):
+        return False
+    radial = trace(fit.noise.radial)
+    if signal < CLEAR * (trace(fit.S) - radial) or visit.trail.trace.fades >= MOST_FADES:
+        return False  # the target may well be near the sensor
+    narrower = max(math.sqrt(abs(radial) / signal) / FADE_SPREAD, 1.0)
+    found = 0.5 * (fit.nis - faded) + math.log(FADE_RATE * narrower) > 0.0
+    visit.trail.trace.fades += 1 if found else 0
+    return found
+
+
+@kernel
+def swerved(
+    setup: Setup, visit: Visit, reading: Reading, branch: Branch, fit: Fit, t: float
+) -> Branch:
+    """The prediction, widened by the least credible swerve that lets the sample in, if any does."""
+    C, e, y, limit = fit.sight.C, fit.sight.e, fit.sight.y, _gate(visit, fit)
+    q = fusion.process_noise(setup, visit.leader.head)
+    slack = (SWERVE * q) * unit_transition(setup.model, t - visit.target.newest)[1]
+    if not visit.sensor.on_map:
+        step = ((SMALL_STEP + GAP_SPEED * _gap(visit, t)) * reading.gain) * fusion.placing_gain(fit)
+        slack = slack + y.dot(y) * step.dot(step.T)
+    seen, share = C.dot(slack).dot(C.T), 1.0
+    if not e.dot(solve(fit.S + seen, e)) < limit:
+        return branch
+    for _ in range(40):
+        if not e.dot(solve(fit.S + (0.5 * share) * seen, e)) < ROOM * limit:
+            break
+        share *= 0.5
+    return Branch(branch.x, branch.P + share * slack, branch.J, branch.dx, branch.dP)
 
 
 @kernel
 def judge(
-    setup: Setup, state: Vector, sample: Sample, phi: Vector, branch: Branch, fit: Fit
-) -> tuple[Branch, Fit, bool]:
-    """The branch that leads after a surprise or beside a rival, its fit, and whether it swerved."""
-    own, shared = layout.own(setup, state, sample.sensor), layout.shared(setup, state)
-    contested = False
-    if shared[layout.RIVAL_LIFE] > 0.0:
-        branch, fit, contested = _contest(setup, state, sample, phi, branch, fit)
-    if fit.nis <= gate(setup, own):
-        return branch, fit, False
+    setup: Setup,
+    visit: Visit,
+    sample: Sample,
+    reading: Reading,
+    branch: Branch,
+    fit: Fit,
+    swerves: bool,
+) -> int:
+    """FUSED if the track is to take the sample. Else the rival has it: OUTLIER, or JUMP."""
+    target, head, history, t = visit.target, visit.leader.head, visit.trail.trace, sample.t
+    if target.assigned:
+        return outputs.FUSED
+    passes, claimed = not swerves or fits(visit, fit), False
+    if target.has_rival:
+        to_beat = fit.log_density + FAVOUR if passes else -math.inf
+        claimed = _offer(setup, visit, sample, reading, to_beat)
+    if passes and not claimed:
+        if swerves and _gap(visit, t) > 0.0:  # so wide a swerve has yet to prove itself
+            _keep_rival(setup, visit, sample, branch, head.process_noise.value, head.support)
+            head.support = 0
+        history.strikes, history.fades = history.strikes if head.support < SETTLED else 0, 0
+        return outputs.FUSED
 
-    slack = _slack(setup, state, sample, fit)
-    odds = _swerve_odds(setup, own, fit, slack)
-    if contested and odds <= 0.0:
-        return branch, fit, False
-    variance = min(_shortfall(setup, fit), slack if odds > 0.0 else math.inf)
-    other = _swerved(setup, state, sample, branch, variance)
-    other_fit = fusion.weigh(setup, state, sample, phi, other)
-    shared[layout.RIVAL_LIFE], shared[layout.RIVAL_KIND] = RIVAL_LIFE, layout.kind(sample)
-    if odds <= 0.0:
-        other = fusion.taken(setup, state, sample, phi, other, other_fit)
-        _keep_rival(setup, state, other, sample.t, odds, False)
-        return branch, fit, False
-    _keep_rival(setup, state, branch, sample.t, -odds, True)
-    if (
-        own[layout.COUNT] < 0.5 * layout.SETTLED
-    ):  # the surprise may as well show that the guess was low
-        learning.learn(setup, state, sample, branch, fusion.shrunk(fit, gate(setup, own)))
-    _note_swerve(setup, state, sample, variance)
-    return other, other_fit, True
-
-
-@kernel
-def tally(setup: Setup, state: Vector, sample: Sample, outlier: bool, swerved: bool) -> None:
-    """Keep the books on a sample that is no deep fade."""
-    own, shared = layout.own(setup, state, sample.sensor), layout.shared(setup, state)
-    kind = layout.kind(sample)  # a velocity says nothing on a doubt about a position
-    _count(own, layout.OUTLIER_RATE, 1.0 if outlier else 0.0)
-    if outlier:
-        # While other sensors confirm the track, this one may well be watching another target.
-        own[layout.STRIKES] += 1.0 if shared[layout.MISSED] == kind else 0.2
-        shared[layout.MISSED] = kind
-        return
-    own[layout.STRIKES] = own[layout.FADES] = 0.0
-    if shared[layout.MISSED] == kind:
-        shared[layout.MISSED] = 0.0
-    if not swerved and shared[layout.AGE_KIND] == kind:
-        shared[layout.AGE] += 1.0
-    if shared[layout.AGE] > 2.0 * layout.MATURE:
-        shared[layout.SWERVES], shared[layout.OPENER] = 0.0, layout.NOBODY
+    history.strikes_start = history.strikes_start if history.strikes > 0 else t
+    history.strikes += 1
+    if not (claimed or _begin_rival(setup, visit, sample, reading, branch, fit)):
+        return outputs.OUTLIER
+    target.run_start = target.run_start if target.run > 0 else t
+    target.run += 1
+    lasted = target.run >= LEAST_RUN and t - target.run_start >= setup.jump_time * (1.0 - 1e-6)
+    if not (lasted or target.run >= head.support and t > head.time):
+        return outputs.OUTLIER
+    rival = state.rival(setup, visit)
+    former = 1.0 * visit.leader.whole
+    put(visit.leader.whole, rival.whole)
+    put(rival.whole, former)
+    fill(visit.lag, 0.0)
+    target.run, target.rival_start, target.lagging = 0, t, 0.0
+    return JUMP
 
 
 @kernel
-def _count(own: Vector, place: int, share: float) -> None:
-    """Update a running rate with one sample, which is such an event by this share."""
-    own[place] = clip(own[place] + (share - own[place]) / RATE_MEMORY, LEAST_RATE, MOST_RATE)
+def is_locked_out(setup: Setup, visit: Visit, t: float) -> bool:
+    history = visit.trail.trace
+    long = t - history.strikes_start > setup.jump_time + LOCKED_OUT_TIME
+    return history.strikes >= LOCKED_OUT and long
 
 
 @kernel
-def _density(setup: Setup, own: Vector, fit: Fit) -> float:
-    """The log density of the sample as an ordinary one or as an outlier, whichever is larger."""
-    m, ordinary = setup.m, fit.log_peak - 0.5 * fit.nis
-    if fit.nis < 9.0:
-        return ordinary
-    half = 0.5 * (m + 1)
-    cauchy = math.lgamma(half) - half * math.log(math.pi * (1.0 + fit.nis / OUTLIER_SPREAD**2))
-    scale = fit.log_peak + m * (0.5 * kalman.LOG_TWO_PI - math.log(OUTLIER_SPREAD))
-    return max(ordinary, math.log(own[layout.OUTLIER_RATE]) + cauchy + scale)
+def give_in(setup: Setup, visit: Visit, sample: Sample, reading: Reading, fit: Fit) -> None:
+    """Take a sensor that is locked out to be as noisy as it looks."""
+    noise.overrule(setup, visit.sensor, sample, reading.gain, fit.sight.e.dot(fit.sight.e))
+    visit.sensor.count, visit.trail.trace.strikes = opening.GUESSING, 0
 
 
 @kernel
-def _slack(setup: Setup, state: Vector, sample: Sample, fit: Fit) -> float:
-    """The variance of the largest swerve that is as likely as an outlier."""
-    own, shared = layout.own(setup, state, sample.sensor), layout.shared(setup, state)
-    young = shared[layout.AGE] < layout.MATURE and shared[layout.AGE_KIND] == layout.kind(sample)
-    if young and shared[layout.SWERVES] < 0.0:
-        return math.inf  # the fixes that began the track may be the wrong ones
-    q = max(shared[layout.PEAK], branches.process_noise(setup, state))
-    variance = AGILE * q * noise.reach(setup, sample, sample.t - state[track.TIME])[1]
-    if young:
-        variance += ESCALATION * shared[layout.SWERVE_SIZE]
-    uncalibrated = shared[layout.COUPLING] == layout.UNCOUPLED and setup.calibrates
-    if uncalibrated and own[layout.ON_MAP] == 0.0:  # such a step is lost in the gain's error
-        variance += SMALL_STEP**2 * (fit.sight.y @ fit.sight.y)
-    if own[layout.PACE] > 0.0:  # a sensor often loses sight of a target because it swerves
-        gap = (sample.t - state[track.NEWEST]) / own[layout.PACE]
-        variance *= clip(gap, 1.0, 100.0) ** 2
-    return variance
+def _gate(visit: Visit, fit: Fit) -> float:
+    return (GATE + 3.0 * len(fit.w)) * (1.0 + GUESSED / (visit.sensor.count + 1.0))
 
 
 @kernel
-def _swerve_odds(setup: Setup, own: Vector, fit: Fit, slack: float) -> float:
-    """The log odds of a swerve against an outlier, before any later sample."""
-    if slack == math.inf:
-        return 1.0
-    nis = _nis_with(fit, fit.sight.gain**2 * slack)
-    odds = 1.5 * math.log(0.65 * gate(setup, own) / (nis + TINY))
-    odds -= 2.5 * math.log(max(own[layout.OUTLIER_RATE] / USUAL_RATE, 1.0))
-    return clip(odds, -2.5 * MOST_EVIDENCE, 1.0)
+def _gap(visit: Visit, t: float) -> float:
+    """For how many seconds the target has been out of sight."""
+    period = visit.sensor.period
+    return max(t - visit.target.newest - GAP_PERIODS * period, 0.0) if period > 0.0 else 0.0
 
 
 @kernel
-def _shortfall(setup: Setup, fit: Fit) -> float:
-    """About the least variance that the prediction needs on each axis to explain the sample."""
-    variance = fit.sight.e @ fit.sight.e
-    for _ in range(20):
-        if not _nis_with(fit, 0.25 * variance) < 8.0 + 2.0 * setup.m:
-            break
-        variance *= 0.25
-    return variance / fit.sight.gain**2
+def _offer(setup: Setup, visit: Visit, sample: Sample, reading: Reading, to_beat: float) -> bool:
+    """Give the sample to the rival if it fits, with a log density above `to_beat`."""
+    target, rival = visit.target, state.rival(setup, visit)
+    if target.rival_locates != sample.locates:
+        return False
+    if sample.t - rival.head.time > max(setup.jump_time, MISSES * visit.sensor.period):
+        target.has_rival = False
+        return False
+    branch = fusion.predicted(setup, visit.known, rival, visit.group, sample.t)
+    fit = fusion.weigh(setup, visit, sample, reading, branch)
+    if not (fits(visit, fit) and fit.log_density > to_beat):
+        target.run = max(target.run - SETBACK, 0)
+        return False
+    ratio = learning.learn_motion(setup, rival.head, branch, fit, learning.lesson(branch, fit))
+    fusion.save(rival, visit.group, sample.t, learning.revised(fusion.updated(branch, fit), ratio))
+    if rival.head.support >= CROWD and sample.t - target.rival_start > 2.0 * setup.jump_time:
+        visit.sensor.crowded, visit.sensor.crowded_at = reading.is_whole, sample.t
+    return True
 
 
 @kernel
-def _nis_with(fit: Fit, variance: float) -> float:
-    return fit.sight.e @ solve(fit.S + variance * eye(len(fit.S)), fit.sight.e)
-
-
-@kernel
-def _swerved(
-    setup: Setup, state: Vector, sample: Sample, branch: Branch, variance: float
-) -> Branch:
-    """The prediction, widened by a jump and by a burst of process noise, each of this variance."""
-    jump, P = track.placing_gain(setup, sample, 1.0), 1.0 * branch.P
-    add_block(P, 0, 0, variance * jump @ jump.T)
-    Q, reach = noise.reach(setup, sample, sample.t - state[track.TIME])
-    if reach > TINY:
-        add_block(P, 0, 0, (0.5 * variance / reach) * Q)
-    return Branch(branch.x, P, branch.J, 0.0 * branch.dx, branch.dP)
-
-
-@kernel
-def _contest(
-    setup: Setup, state: Vector, sample: Sample, phi: Vector, branch: Branch, fit: Fit
-) -> tuple[Branch, Fit, bool]:
-    """The branch that leads after this sample, its fit, and whether the other one fits too."""
-    own, shared = layout.own(setup, state, sample.sensor), layout.shared(setup, state)
-    rival = branches.load(setup, state, layout.RIVAL)
-    rival = branches.predicted(setup, state, rival, sample.t - shared[layout.RIVAL_TIME])
-    rival_fit, limit = fusion.weigh(setup, state, sample, phi, rival), gate(setup, own)
-    fits, odds = 0.0 <= rival_fit.nis <= limit, shared[layout.RIVAL_ODDS]
-    former = shared[layout.RIVAL_LED] > 0.0
-    decides = shared[layout.RIVAL_KIND] == layout.kind(sample)
-    if decides:
-        evidence = -MOST_EVIDENCE if fit.nis <= limit else 0.0
-        if fits:
-            evidence = rival_fit.log_peak - 0.5 * rival_fit.nis - _density(setup, own, fit)
-        odds += clip(evidence, -MOST_EVIDENCE, MOST_EVIDENCE)
-        shared[layout.RIVAL_LIFE] -= 1.0
-    if decides and fits and odds > 0.0:
-        if former:
-            shared[layout.AGE] = layout.MATURE - 1.0
-            _count(own, layout.OUTLIER_RATE, 1.0)
-        else:
-            _note_swerve(setup, state, sample, _shortfall(setup, fit))
-        branch, rival, fit, rival_fit = rival, branch, rival_fit, fit
-        fits, odds, former = rival_fit.nis <= limit, -odds, not former
-        shared[layout.RIVAL_LIFE] = RIVAL_LIFE
-    if fits:
-        rival = fusion.taken(setup, state, sample, phi, rival, rival_fit)
-    _keep_rival(setup, state, rival, sample.t, odds, former)
-    if decides and not former and fit.nis <= limit and (not fits or odds < -1.5 * MOST_EVIDENCE):
-        shared[layout.RIVAL_LIFE] = 0.0
-    return branch, fit, fits and decides
+def _begin_rival(
+    setup: Setup, visit: Visit, sample: Sample, reading: Reading, branch: Branch, fit: Fit
+) -> bool:
+    """It starts at the sample, and allows that the target has really moved that fast."""
+    head = visit.leader.head
+    dt = max(sample.t - head.time, visit.sensor.period, 1e-6)
+    miss = fit.sight.e.dot(fit.sight.e) / (reading.gain * reading.gain * len(fit.w))
+    P = branch.P + (miss / (dt * dt)) * eye(setup.n)
+    for i in range(0 if sample.locates else setup.m):
+        P[i, i] = branch.P[i, i]
+    prior = Branch(branch.x, P, branch.J, branch.dx, branch.dP)
+    rival, _, found = opening.placed(setup, visit, sample, reading, prior)
+    if found:
+        q = learning.process_noise_for(setup, sample, RIVAL_AGILITY * miss, dt)
+        _keep_rival(setup, visit, sample, rival, max(q, head.process_noise.value), 0)
+    return found
 
 
 @kernel
 def _keep_rival(
-    setup: Setup, state: Vector, rival: Branch, t: float, odds: float, former: bool
+    setup: Setup, visit: Visit, sample: Sample, branch: Branch, q: float, support: int
 ) -> None:
-    """`former` says that the rival was the track, which one good sample may then restore."""
-    shared = layout.shared(setup, state)
-    branches.save(setup, state, layout.RIVAL, rival)
-    shared[layout.RIVAL_TIME], shared[layout.RIVAL_LED] = t, 1.0 if former else 0.0
-    shared[layout.RIVAL_ODDS] = max(odds, -0.75 * MOST_EVIDENCE) if former else odds
-
-
-@kernel
-def _note_swerve(setup: Setup, state: Vector, sample: Sample, variance: float) -> None:
-    """The track has swerved. The more often it does so before it matures, the more q may grow."""
-    shared = layout.shared(setup, state)
-    shared[layout.SWERVES] += 1.0
-    shared[layout.SWERVE_SIZE] = variance
-    shared[layout.AGE], shared[layout.AGE_KIND] = 1.0, layout.kind(sample)
-    reach = noise.reach(setup, sample, sample.t - state[track.TIME])[1]
-    if shared[layout.SWERVES] > 0.0 and reach > TINY:
-        q = layout.record(shared, layout.PROCESS_NOISE)
-        most = 3.0 ** min(shared[layout.SWERVES] ** 2, 25.0)
-        scoring.reopen(q, clip(0.07 * variance / (reach * q[scoring.VALUE] + TINY), 1.0, most))
+    target, rival = visit.target, state.rival(setup, visit)
+    scoring.guess(rival.head.process_noise, q)
+    rival.head.support = support
+    fusion.save(rival, visit.group, sample.t, branch)
+    target.has_rival, target.rival_locates = True, sample.locates
+    target.run, target.rival_start = 0, sample.t

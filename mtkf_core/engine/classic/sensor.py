@@ -20,6 +20,7 @@ from mtkf_core.engine import track
 from mtkf_core.engine.inputs import Sample
 from mtkf_core.engine.setup import Setup
 from mtkf_core.filters import kalman, scoring, student_t
+from mtkf_core.settings import Settings
 
 # Each sensor's part of the state.
 (
@@ -45,7 +46,7 @@ def state_length(setup: Setup) -> int:
     return _learned_start(setup, setup.sensor_count)
 
 
-def prepare(setup: Setup, state: Vector) -> None:
+def prepare(setup: Setup, state: Vector, settings: Settings) -> None:
     """These filters start from zeros: a sensor's priors wait for its first sample."""
 
 
@@ -55,7 +56,7 @@ def learned_sensor(setup: Setup, state: Vector, sensor: int) -> dict[str, Any]:
     if noise[READY] == 0.0 or setup.filter == keys.KALMAN:
         return {}
     found: dict[str, Any] = {"gain_variance": float(noise[SIGMA])}
-    if setup.filter == keys.MTG and noise[ADDITIVE + scoring.RECENT_INFORMATION] > 0.0:
+    if setup.filter == keys.MTG and scoring.variance_at(noise, ADDITIVE).recent_information > 0.0:
         found["additive_covariance"] = float(noise[ADDITIVE])
     if setup.filter == keys.STUDENT_T:
         found["initial_noise_covariance"] = (noise[SCATTER:] / noise[ALPHA]).tolist()
@@ -94,7 +95,8 @@ def additive(setup: Setup, given: Vector, noise: Vector, sample: Sample, gain: f
     if noise[ADDITIVE] == 0.0:
         guess = 0.01 * given[keys.GAIN_VARIANCE] * sample.z.dot(sample.z) / (gain * gain)
         scoring.guess(
-            noise[ADDITIVE:SCATTER], guess if guess > TINY else keys.DEFAULT_ADDITIVE_VARIANCE
+            scoring.variance_at(noise, ADDITIVE),
+            guess if guess > TINY else keys.DEFAULT_ADDITIVE_VARIANCE,
         )
     return noise[ADDITIVE] * eye(setup.m)
 
@@ -107,7 +109,7 @@ def allow_jitter(noise: Vector, e: Vector, y: Vector, most: float) -> None:
     """
     across = e - (e.dot(y) / (y.dot(y) + TINY)) * y
     if noise[ADDITIVE] < across.dot(across) < most:
-        scoring.guess(noise[ADDITIVE:SCATTER], across.dot(across))
+        scoring.guess(scoring.variance_at(noise, ADDITIVE), across.dot(across))
 
 
 @kernel

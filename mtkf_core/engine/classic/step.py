@@ -195,7 +195,7 @@ def _update(
         inverse = solve(S, eye(m))
         score, information, share = scoring.evidence(R, inverse, inverse @ e)
         scoring.learn(
-            noise[own.ADDITIVE : own.SCATTER],
+            scoring.variance_at(noise, own.ADDITIVE),
             score,
             information,
             share,

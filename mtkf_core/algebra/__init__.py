@@ -132,6 +132,11 @@ def store(flat: Vector, start: int, value: np.ndarray) -> None:
     flat[start : start + value.size] = value.ravel()
 
 
+def put(place: np.ndarray, value: np.ndarray) -> None:
+    """Copy a vector or a matrix over another of its shape."""
+    place[...] = value
+
+
 def fill(flat: Vector, value: float) -> None:
     flat.fill(value)
 
