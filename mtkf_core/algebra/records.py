@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import ctypes
 from collections.abc import Callable
-from typing import TypeVar, get_type_hints
+from typing import Any, TypeVar, get_type_hints
 
 from mtkf_core.algebra import Vector
 
@@ -16,7 +16,7 @@ Record = ctypes.Structure
 Kind = TypeVar("Kind", bound=Record)
 
 VIEWERS: dict[Callable[..., Record], type[Record]] = {}
-_FIELD_TYPES = {float: ctypes.c_double, int: ctypes.c_int64, bool: ctypes.c_bool}
+_FIELD_TYPES: dict[type, Any] = {float: ctypes.c_double, int: ctypes.c_int64, bool: ctypes.c_bool}
 
 
 def record(kind: type[Kind]) -> type[Kind]:

@@ -46,7 +46,7 @@ def register(viewer: Any, structure: Any) -> None:
 class _Attributes(AttributeTemplate):
     key = Fields
 
-    def generic_resolve(self, fields: Fields, name: str) -> Any:
+    def generic_resolve(self, fields: Fields, name: str) -> Any:  # type: ignore[override]
         return fields.members[name][0] if name in fields.members else None
 
 

@@ -32,9 +32,10 @@ LENGTH, variance_at = length(Variance), viewer(Variance)
 class Temper(NamedTuple):
     change: float  # the log likelihood ratio within the window that proves a change
     trust: float  # the share of a sample's information that adds to the precision, at ratio 1
+    least: float  # the least precision, which bounds one sample's step
 
 
-NOISE = Temper(4.5, 0.7)
+NOISE = Temper(4.5, 0.7, VAGUE)
 
 
 @kernel
@@ -64,9 +65,9 @@ def learn(
     recent = variance.recent_information = keep * variance.recent_information + information
     ratio = max(1.0 + recent_score / recent, 0.05)  # of the recent variance to the learned one
 
-    precision = variance.precision / (1.0 + 2.0 * (1.0 - rho) * information)
+    precision = max(variance.precision, temper.least) / (1.0 + 2.0 * (1.0 - rho) * information)
     if rho < 1.0 and recent * (ratio - 1.0 - math.log(ratio)) > temper.change:
-        precision = max(0.7 * precision, VAGUE)
+        precision = max(0.7 * precision, temper.least)
     step = score / (precision + information)
     # Samples far below a variance say that it is lower, but not how much: they add no certainty.
     variance.precision = max(precision + information * min(temper.trust * ratio, 1.0), VAGUE)

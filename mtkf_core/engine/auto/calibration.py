@@ -6,20 +6,20 @@ import math
 
 from mtkf_core import algebra
 from mtkf_core.algebra import TINY, Matrix, Vector, eye, inner, kernel, outer, put, solve
-from mtkf_core.engine.auto import fusion, state
+from mtkf_core.engine.auto import state
 from mtkf_core.engine.auto.fusion import Fit
 from mtkf_core.engine.auto.state import Group, Prior, Reading, Visit
 from mtkf_core.engine.inputs import Sample
-from mtkf_core.engine.setup import MEAN, OFFSET, Setup
+from mtkf_core.engine.setup import DIRECTION, MEAN, OFFSET, Setup
 
 AS_GIVEN, DEPTH_AS_RANGE, OTHER = range(3)  # the accounts of a group's calibration
 # Nats against the last two, before any data. Sensors that share a target check one another,
 # whereas one alone has only the motion model to go by.
-DEPTH_ODDS = 5.0
+DEPTH_ODDS = 2.5
 OTHER_ODDS = 8.0
 SHARED_ODDS = 0.5
 MARGIN = 0.5  # nats by which an account must lead to replace the one that is applied
-DECOY = 4.0  # prior deviations: so wide a mean gain must not explain what depth as range does
+SWEEP = 0.015  # the least deviation of 1 − cos at which depth as range differs from a mean gain
 DEPTH_SPREAD = 0.2  # the share of the prior's spread that is left if depth is reported as range
 
 # Part of an innovation may be in step with the calibration's effect: the target's motion if the
@@ -27,18 +27,18 @@ DEPTH_SPREAD = 0.2  # the share of the prior's spread that is left if depth is r
 # counts as no more than 1/COHERENCE independent pieces of evidence.
 COHERENCE = 0.02
 POSE_SHARE = 0.4  # of the innovation, for a sensor alone
-ANTENNA_SHARE = 0.5  # for an anchor
+ANTENNA_SHARE = 0.7  # for an anchor
+CALM = 4.0  # a sample whose NIS is further above its mean is likelier an outlier than evidence
 SLOW = 0.2  # seconds within which a sensor's errors count as one piece of evidence
 STILL_PIECES = 2.0  # what a whole track counts for, as evidence that its target stands still
 STILL_EVERY = 4  # samples, of which one goes into that evidence
 STILL_LEAST = 20  # of those, before it counts at all
 STILL_SLOPE = 0.25  # a target that seems to move with the sensor by a larger share does so
 MOST_NEWS = 1e12  # more from one sample is an overflow
-ANCHOR_SLOW = 1.5  # the variance of an anchor's slow error, over that of its white noise
+ANCHOR_SLOW = 0.7  # the variance of an anchor's slow error, over that of its white noise
 
 WORTH_READING = 0.05  # nats of news that bring on a review
 LONGEST_WAIT = 50  # samples for each sensor, after which less does
-REACH_MEMORY = 100  # samples
 
 
 @kernel
@@ -73,7 +73,7 @@ def gather(visit: Visit, sample: Sample, reading: Reading, fit: Fit, interval: f
     alone = reading.bends and reading.is_whole and not verdict.is_shared and sample.mean_gain == 0.0
     if alone and visit.leader.head.support % STILL_EVERY == 0:
         _try_as_still(visit, sample)
-    weight = fusion.weight(fit) ** 2 * min(interval / SLOW, 1.0)
+    weight = min((CALM + len(fit.w)) / (fit.nis + TINY), 1.0) ** 2 * min(interval / SLOW, 1.0)
     weighted = (weight * fit.inverse).dot(fit.B).T
     information = weighted.dot(fit.B)
     news = inner(information, group.covariance)
@@ -99,7 +99,7 @@ def is_due(setup: Setup, group: Group) -> bool:
 @kernel
 def review(setup: Setup, known: Vector, group: Group) -> None:
     """Weigh the three accounts, and apply the likeliest."""
-    verdict, prior = group.verdict, state.prior(setup, known, group.index)
+    verdict, prior = group.verdict, state.prior(setup, known, group.number)
     verdict.unread, verdict.waited, verdict.reviews = 0.0, 0, verdict.reviews + 1
     trust = 1.0 / (1.0 + COHERENCE * verdict.overlap * verdict.overlap / (verdict.news + TINY))
     information, score = trust * group.information, trust * group.score
@@ -116,12 +116,8 @@ def review(setup: Setup, known: Vector, group: Group) -> None:
 
     other, other_odds, precision = _posterior(prior, information, score, 0.0 * score, 1.0)
     depth, depth_odds = other, -math.inf
-    if prior.depth.dot(prior.depth) > 0.0:
+    if prior.depth.dot(prior.depth) > 0.0 and (verdict.is_shared or verdict.sweep > SWEEP**2):
         depth, depth_odds, _ = _posterior(prior, information, score, prior.depth, DEPTH_SPREAD)
-    if not verdict.is_shared:  # in one direction, a follower's false gain would pass for depth
-        pull, width = score[still], DECOY * DECOY
-        weight = 1.0 + width * information[still, still]
-        depth_odds -= max(0.5 * (width * pull * pull / weight - math.log(abs(weight))), 0.0)
     depth_odds -= SHARED_ODDS if verdict.is_shared else DEPTH_ODDS
     other_odds -= SHARED_ODDS if verdict.is_shared else OTHER_ODDS
     odds, best = (0.0, depth_odds, other_odds), verdict.account
@@ -184,4 +180,12 @@ def _note_distance(group: Group, reading: Reading) -> None:
     if reading.bends:
         verdict, distance = group.verdict, math.sqrt(reading.z.dot(reading.z)) / abs(reading.gain)
         verdict.count += 1
-        verdict.reach += (distance - verdict.reach) / min(verdict.count, REACH_MEMORY)
+        rate = 1.0 / verdict.count
+        off = (
+            reading.features[DIRECTION] - verdict.edge if len(reading.features) > DIRECTION else 0.0
+        )
+        verdict.reach, verdict.edge = (
+            verdict.reach + rate * (distance - verdict.reach),
+            verdict.edge + rate * off,
+        )
+        verdict.sweep = (1.0 - rate) * (verdict.sweep + rate * off * off)

@@ -24,7 +24,7 @@ def calibration_in_words(setup: Setup, known: Vector, followed: Vector, index: i
     """How the applied calibration differs from that in the settings."""
     visit = state.visit(setup, known, followed, index)
     group, own = visit.group, slice(visit.first, visit.first + setup.terms)
-    change = (group.constants - state.prior(setup, known, group.index).given)[own]
+    change = (group.constants - state.prior(setup, known, group.number).given)[own]
     if group.verdict.account == calibration.AS_GIVEN or not (visit.sensor.count and change.any()):
         return AS_GIVEN
     parts, direction = [], change[DIRECTION:ANGLES]

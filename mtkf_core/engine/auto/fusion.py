@@ -28,7 +28,7 @@ from mtkf_core.engine.setup import Setup
 from mtkf_core.filters import kalman
 from mtkf_core.models import unit_transition
 
-HEAVY = 6.0  # a sample whose NIS is this far above its mean begins to weigh less
+HEAVY = 10.0  # a sample whose NIS is this far above its mean begins to weigh less
 
 
 class Fit(NamedTuple):
@@ -62,10 +62,10 @@ def blank(setup: Setup, x: Vector, P: Matrix) -> Branch:
 def predicted(setup: Setup, known: Vector, slot: Slot, group: Group, t: float) -> Branch:
     """A kept branch at time `t`, given a group's constants as they are now."""
     head, (x, P, J, dx, dP) = slot.head, slot.branch
-    own = group if head.group == group.index else state.group(setup, known, head.group)
+    own = group if head.group == group.number else state.group(setup, known, head.group)
     if head.edition != own.verdict.edition:
         x = x + J.dot(own.constants - slot.constants)
-    if own.index != group.index:  # to this group, the other's errors are just errors
+    if own.number != group.number:  # to this group, the other's errors are just errors
         P, J = P + J.dot(own.doubt).dot(J.T), 0.0 * J
     F, Q = unit_transition(setup.model, t - head.time)
     back, Q = F.T, process_noise(setup, head) * Q
@@ -82,7 +82,7 @@ def save(slot: Slot, group: Group, t: float, branch: Branch) -> None:
     put(kept.dx, branch.dx)
     put(kept.dP, branch.dP)
     put(slot.constants, group.constants)
-    head.time, head.group, head.edition = t, group.index, group.verdict.edition
+    head.time, head.group, head.edition = t, group.number, group.verdict.edition
     head.support += 1
 
 

@@ -27,7 +27,8 @@ from mtkf_core.filters import scoring
 from mtkf_core.models import unit_transition
 
 MOST_NIS = 20.0  # above its mean: a sample teaches no more than one this far out would
-MOTION = scoring.Temper(3.0, 3.0)  # a target changes sooner than a sensor
+NOISE = scoring.Temper(4.5, 0.7, 0.4)
+MOTION = scoring.Temper(3.0, 3.0, 0.4)  # a target changes sooner than a sensor
 REVISION = 0.7  # the share of its first-order change that the state takes when q changes
 AGILITY_MEMORY = 10  # samples
 SHAPE_EVERY = 3  # samples, between two steps on the additive noise's shape
@@ -175,7 +176,7 @@ def _learn_noise(setup: Setup, visit: Visit, sample: Sample, fit: Fit, taught: L
                 score - blame * taught.trend,
                 information + blame * blame * taught.sureness,
             )
-            scoring.learn(variance, score, information, share, rho, scoring.NOISE)
+            scoring.learn(variance, score, information, share, rho, NOISE)
             if visit.target.trend < -REVERSING and whole < JITTER_SHARE * len(inverse):
                 scoring.guess(variance, JITTER_GROWTH * variance.value)
     sensor.count += 1

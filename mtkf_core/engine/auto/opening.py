@@ -82,6 +82,7 @@ def forget(setup: Setup, visit: Visit, sample: Sample, reading: Reading) -> None
     noise.overrule(setup, visit.sensor, sample, reading.gain, _first_level(sample))
     visit.sensor.guess, visit.sensor.count, visit.trail.trace.strikes = math.inf, 0, 0
     visit.habits.process_noise, visit.habits.speed = setup.initial_process_noise, 0.0
+    visit.habits.count = 0
     visit.leader.head.time = -math.inf
 
 

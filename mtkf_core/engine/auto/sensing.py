@@ -14,7 +14,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from mtkf_core.algebra import TINY, Matrix, Vector, clip, kernel, outer, store, zero_vector
+from mtkf_core.algebra import TINY, Matrix, Vector, clip, kernel, outer, put, zero_vector
 from mtkf_core.engine import inputs, track
 from mtkf_core.engine.auto import ranging
 from mtkf_core.engine.auto.state import Branch, Reading, Visit
@@ -35,6 +35,7 @@ class Sight(NamedTuple):
     e: Vector  # z − g y
     C: Matrix  # the derivative of z by the state
     G: Matrix  # and by the sensor's constants
+    is_long: bool  # whether a blocked path may explain e
 
 
 @kernel
@@ -59,16 +60,12 @@ def mean_gain(visit: Visit, sample: Sample) -> float:
 @kernel
 def read(setup: Setup, visit: Visit, sample: Sample) -> Reading:
     """The sample with the applied calibration taken out, all but the gain."""
-    sensor, z, ranges = visit.sensor, sample.z, sample.measures == inputs.RANGE
-    c, phi = (
-        visit.group.constants[visit.first : visit.first + setup.terms],
-        zero_vector(setup.terms),
-    )
-    bends = setup.model.order > 0 and sample.locates and not sensor.on_map
-    phi[MEAN] = 0.0 if sensor.on_map else 1.0
-    if bends and len(z) > 1 and setup.angles > 0:
-        _direction_features(visit, sample.direction, phi)
-    gain = mean_gain(visit, sample)
+    z, gain, ranges = sample.z, mean_gain(visit, sample), sample.measures == inputs.RANGE
+    bends = setup.model.order > 0 and sample.locates and not visit.sensor.on_map
+    if bends and visit.sensor.surveyed < FIRST_FIXES and not ranges:
+        _survey(visit, sample.direction)
+    c = visit.group.constants[visit.first : visit.first + setup.terms]
+    phi = _features(setup, visit, sample.direction, bends and not ranges)
     if c.dot(c) > 0.0:
         gain *= math.exp(clip(phi.dot(c), -MOST_LOG_GAIN, MOST_LOG_GAIN))
         if bends:
@@ -80,20 +77,18 @@ def read(setup: Setup, visit: Visit, sample: Sample) -> Reading:
 
 @kernel
 def see(setup: Setup, visit: Visit, sample: Sample, reading: Reading, x: Vector) -> Sight:
-    ranges = sample.measures == inputs.RANGE
+    ranges, gain = sample.measures == inputs.RANGE, reading.gain
     y, H = ranging.expected(setup, sample, x) if ranges else inputs.expected(sample, x)
-    expected = reading.gain * y
-    e, square = reading.z - expected, expected.dot(expected)
+    at = gain * y
+    e = reading.z - at
     # At z itself, G would share the sample's noise with e, and that would pass for evidence.
-    if not e.dot(e) < NEAR * square:
-        expected, square = reading.z, reading.z.dot(reading.z)
+    at = at if e.dot(e) < NEAR * at.dot(at) else reading.z
     if not reading.bends:
-        return Sight(y, e, reading.gain * H, outer(expected, reading.features))
-    G = _effects(setup, expected, reading.features)
-    stretch = abs(reading.gain) / math.sqrt(square + TINY)
+        return Sight(y, e, gain * H, outer(at, reading.features), False)
+    G, stretch = _effects(setup, at, reading.features), abs(gain) / math.sqrt(at.dot(at) + TINY)
     for i in range(len(G)):
-        G[i, OFFSET] = stretch * expected[i]
-    return Sight(y, e, reading.gain * H, G)
+        G[i, OFFSET] = stretch * at[i]
+    return Sight(y, e, gain * H, G, ranges and e[0] > 0.0)
 
 
 @kernel
@@ -126,24 +121,29 @@ def along_world(setup: Setup, sample: Sample, sight: Sight) -> Matrix:
 
 
 @kernel
-def _direction_features(visit: Visit, direction: Vector, phi: Vector) -> None:
-    """Write the five direction terms. A sensor's first fixes show which axis it looks along."""
-    sensor, heading, length = visit.sensor, visit.heading, math.sqrt(direction.dot(direction))
-    if not length > 0.0:
-        return
-    if sensor.surveyed < FIRST_FIXES:
-        sensor.surveyed += 1
-        store(heading, 0, heading + direction / length)
-        best = 0
-        for i in range(1, 3):
-            best = i if abs(heading[i]) > abs(heading[best]) else best
-        sensor.axis = best + 1 if heading[best] > 0.0 else -best - 1
-    axis = abs(sensor.axis)
-    off = 1.0 - math.copysign(1.0, sensor.axis) * float(direction[axis - 1]) / length
-    b, c = float(direction[axis % 3]) / length, float(direction[(axis + 1) % 3]) / length
-    window = 1.0 / (1.0 + (off / HALF_WINDOW) ** 6)
-    for i, value in enumerate((off, b, c, b * b - c * c, b * c)):
-        phi[DIRECTION + i] = window * value
+def _survey(visit: Visit, direction: Vector) -> None:
+    """A sensor's first fixes show which axis it looks along."""
+    heading, best = visit.heading, 0
+    put(heading, heading + direction / math.sqrt(direction.dot(direction) + TINY))
+    for i in range(1, 3):
+        best = i if abs(heading[i]) > abs(heading[best]) else best
+    visit.sensor.axis = best + 1 if heading[best] > 0.0 else -best - 1
+    visit.sensor.surveyed += 1
+
+
+@kernel
+def _features(setup: Setup, visit: Visit, u: Vector, by_direction: bool) -> Vector:
+    """φ: the derivative of log g by the sensor's constants, in the direction u."""
+    phi, axis = zero_vector(setup.terms), visit.sensor.axis
+    phi[MEAN] = 0.0 if visit.sensor.on_map else 1.0
+    if by_direction and setup.angles > 0:
+        i, length = abs(axis), math.sqrt(u.dot(u) + TINY)
+        off = 1.0 - math.copysign(1.0, axis) * float(u[i - 1]) / length
+        b, c = float(u[i % 3]) / length, float(u[(i + 1) % 3]) / length
+        window = 1.0 / (1.0 + (off / HALF_WINDOW) ** 6)
+        for i, value in enumerate((off, b, c, b * b - c * c, b * c)):
+            phi[DIRECTION + i] = window * value
+    return phi
 
 
 @kernel

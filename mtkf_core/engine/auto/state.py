@@ -55,6 +55,8 @@ class Verdict(Record):
 
     reach: float  # their usual distance to a target
     count: int  # samples that went into `reach`
+    edge: float  # the mean of their first direction feature, 1 − cos
+    sweep: float  # and its variance
     has_moved: bool  # whether a track was ever seen from two viewpoints
     is_shared: bool  # whether from two sensors
     news: float  # nats of information, summed over all samples
@@ -134,7 +136,7 @@ POSE = 12  # floats: a position and a rotation
 class Group(NamedTuple):
     """The calibration constants of the sensors that are calibrated together."""
 
-    index: int
+    number: int
     verdict: Verdict
     constants: Vector  # c, as applied
     covariance: Matrix  # Σ, of the ones that fit the data best

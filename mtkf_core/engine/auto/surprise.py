@@ -22,11 +22,14 @@ from mtkf_core.models import unit_transition
 JUMP = -2  # in place of a status: the rival has become the track
 
 GATE = 15.0  # plus three for each value: the NIS that one ordinary sample in 30,000 exceeds
+BLOCKED = 10.0  # the gate for a range that is too long, as a blocked path makes it
+STILL_BLOCKED = 4.0  # and for the next one, since a path stays blocked for seconds
 GUESSED = 15.0  # samples: the gate is twice as wide while the noise rests on this many
 SWERVE = 100.0  # how many times its q a target may show in one step
 SMALL_STEP = 0.015  # of the distance: a step that is lost in any sensor's calibration
 GAP_PERIODS = 1.5  # a sensor that is silent for longer has lost sight, often because of a swerve
 GAP_SPEED = 0.5  # distances a second: how far the target may stray meanwhile
+WIDE = 0.3  # of the distance: a step that may as well be a wrong fix
 ROOM = 0.5  # the share of the gate within which a swerve puts its sample
 
 FADE_SPREAD = 0.1  # of a deep fade's gain, relative to the mean
@@ -88,7 +91,7 @@ def swerved(
         step = ((SMALL_STEP + GAP_SPEED * _gap(visit, t)) * reading.gain) * fusion.placing_gain(fit)
         slack = slack + y.dot(y) * step.dot(step.T)
     seen, share = C.dot(slack).dot(C.T), 1.0
-    if not e.dot(solve(fit.S + seen, e)) < limit:
+    if fit.sight.is_long or not e.dot(solve(fit.S + seen, e)) < limit:
         return branch
     for _ in range(40):
         if not e.dot(solve(fit.S + (0.5 * share) * seen, e)) < ROOM * limit:
@@ -116,9 +119,12 @@ def judge(
         to_beat = fit.log_density + FAVOUR if passes else -math.inf
         claimed = _offer(setup, visit, sample, reading, to_beat)
     if passes and not claimed:
-        if swerves and _gap(visit, t) > 0.0:  # so wide a swerve has yet to prove itself
+        e, y = fit.sight.e, reading.gain * fit.sight.y
+        wide = e.dot(e) > WIDE * WIDE * y.dot(y)
+        blind = _gap(visit, t) > 0.0 and (swerves or wide)
+        if blind or swerves and wide:  # the track has to prove itself anew, against its old self
             _keep_rival(setup, visit, sample, branch, head.process_noise.value, head.support)
-            head.support = 0
+            head.support = 0 if blind else min(head.support, SETTLED - 2)
         history.strikes, history.fades = history.strikes if head.support < SETTLED else 0, 0
         return outputs.FUSED
 
@@ -156,7 +162,10 @@ def give_in(setup: Setup, visit: Visit, sample: Sample, reading: Reading, fit: F
 
 @kernel
 def _gate(visit: Visit, fit: Fit) -> float:
-    return (GATE + 3.0 * len(fit.w)) * (1.0 + GUESSED / (visit.sensor.count + 1.0))
+    limit = GATE + 3.0 * len(fit.w)
+    if fit.sight.is_long:
+        limit = BLOCKED if visit.trail.trace.strikes == 0 else STILL_BLOCKED
+    return limit * (1.0 + GUESSED / (visit.sensor.count + 1.0))
 
 
 @kernel

@@ -14,8 +14,9 @@ from mtkf_core.engine.setup import ANGLES, DIRECTION, MEAN, OFFSET, Setup
 
 # Where a sensor is exact beside the target's agility, smoothing gains little, and errors that are
 # not quite white turn that into a loss. There the state leans towards a larger q.
-LEAN = 20.0  # in log q, for each squared share of q in the innovation
-MOST_LEAN = 1.2
+LEAN = 30.0  # in log q, for each squared share of q in the innovation
+MOST_LEAN = 1.6
+HEDGE = 0.3  # the covariance allows for a q this share higher, since q is itself an estimate
 MISFIT_MEMORY = 200  # samples
 
 
@@ -23,6 +24,8 @@ MISFIT_MEMORY = 200  # samples
 def write_state(setup: Setup, visit: Visit, group: Group, branch: Branch, out: Vector) -> None:
     """The target's state, and a covariance that allows for the doubt about the calibration."""
     P = branch.P + branch.J.dot(group.doubt).dot(branch.J.T)
+    if setup.learn_process_noise:
+        P = P + HEDGE * branch.dP
     if visit.target.mirrored:
         add_block(P, 0, 0, ranging.mirror_doubt(setup, visit, branch.x))
     agility = visit.leader.head.agility if setup.learn_process_noise else 0.0
