@@ -15,10 +15,8 @@ from mtkf_core.engine.setup import DIRECTION, MEAN, OFFSET, Setup
 AS_GIVEN, DEPTH_AS_RANGE, OTHER = range(3)  # the accounts of a group's calibration
 # Nats against the last two, before any data. Sensors that share a target check one another,
 # whereas one alone has only the motion model to go by.
-DEPTH_ODDS = 2.5
-OTHER_ODDS = 8.0
-SHARED_ODDS = 0.5
-MARGIN = 0.5  # nats by which an account must lead to replace the one that is applied
+DEPTH_ODDS, OTHER_ODDS, SHARED_ODDS = 3.0, 8.0, 0.7
+MARGIN = 1.0  # nats by which an applied calibration must fall behind to be withdrawn
 SWEEP = 0.015  # the least deviation of 1 − cos at which depth as range differs from a mean gain
 DEPTH_SPREAD = 0.2  # the share of the prior's spread that is left if depth is reported as range
 
@@ -28,7 +26,7 @@ DEPTH_SPREAD = 0.2  # the share of the prior's spread that is left if depth is r
 COHERENCE = 0.02
 POSE_SHARE = 0.4  # of the innovation, for a sensor alone
 ANTENNA_SHARE = 0.7  # for an anchor
-CALM = 4.0  # a sample whose NIS is further above its mean is likelier an outlier than evidence
+CALM = 7.0  # a sample whose NIS is further above its mean is likelier an outlier than evidence
 SLOW = 0.2  # seconds within which a sensor's errors count as one piece of evidence
 STILL_PIECES = 2.0  # what a whole track counts for, as evidence that its target stands still
 STILL_EVERY = 4  # samples, of which one goes into that evidence
@@ -120,10 +118,9 @@ def review(setup: Setup, known: Vector, group: Group) -> None:
         depth, depth_odds, _ = _posterior(prior, information, score, prior.depth, DEPTH_SPREAD)
     depth_odds -= SHARED_ODDS if verdict.is_shared else DEPTH_ODDS
     other_odds -= SHARED_ODDS if verdict.is_shared else OTHER_ODDS
-    odds, best = (0.0, depth_odds, other_odds), verdict.account
-    for account in (AS_GIVEN, DEPTH_AS_RANGE, OTHER):
-        if odds[account] > max(odds[best], odds[verdict.account] + MARGIN):
-            best = account
+    needed = 0.0 if verdict.account == AS_GIVEN else -MARGIN
+    best = DEPTH_AS_RANGE if depth_odds > other_odds else OTHER
+    best = best if max(depth_odds, other_odds) > needed else AS_GIVEN
     applied = other if best == OTHER else depth if best == DEPTH_AS_RANGE else 0.0 * other
 
     covariance = scale * algebra.symmetric(solve(precision, eye(len(score))))
