@@ -23,7 +23,7 @@ JUMP = -2  # in place of a status: the rival has become the track
 
 GATE = 15.0  # plus three for each value: the NIS that one ordinary sample in 30,000 exceeds
 BLOCKED = 10.0  # the gate for a range that is too long, as a blocked path makes it
-STILL_BLOCKED = 4.0  # and for the next one, since a path stays blocked for seconds
+STILL_BLOCKED = 1.0  # and for the next one, since a path stays blocked for seconds
 GUESSED = 15.0  # samples: the gate is twice as wide while the noise rests on this many
 SWERVE = 100.0  # how many times its q a target may show in one step
 SMALL_STEP = 0.015  # of the distance: a step that is lost in any sensor's calibration
@@ -165,6 +165,8 @@ def _gate(visit: Visit, fit: Fit) -> float:
     limit = GATE + 3.0 * len(fit.w)
     if fit.sight.is_long:
         limit = BLOCKED if visit.trail.trace.strikes == 0 else STILL_BLOCKED
+    if visit.sensor.guess == math.inf:  # the noise that is assumed until then is wide enough
+        return limit
     return limit * (1.0 + GUESSED / (visit.sensor.count + 1.0))
 
 
