@@ -12,7 +12,7 @@ from benchmarks.accuracy.cases import Case
 from mtkf_core import Settings, Tracker, metrics, smooth
 
 TIMEOUT = Settings().track_timeout
-TUNING_CASES = 10
+TUNING_FIXES = 6000  # about how many the grid search runs on
 RATIOS = 10.0 ** np.arange(-9.0, 4.5, 0.5)  # of q to the noise's variance
 
 
@@ -39,7 +39,8 @@ def ours(name: str, smoothed: bool = False) -> Contestant:
 
 def filterpy(cases: list[Case]) -> list[Result]:
     """The ratio of q to R with the least error, and then their scale with 95% coverage."""
-    sample, m = cases[:TUNING_CASES], cases[0].raw.shape[1]
+    stride = max(sum(len(case.raw) for case in cases) // TUNING_FIXES, 1)
+    sample, m = cases[::stride], cases[0].raw.shape[1]
     truth = np.concatenate([case.truth[:, :m] for case in sample])
 
     def joined(ratio: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,9 +1,7 @@
-"""Prints the accuracy table as Markdown."""
+"""The table that compares the filters."""
 
 from __future__ import annotations
 
-import argparse
-import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -20,7 +18,7 @@ Line = tuple[str, str, Iterable[float]]  # a measure, auto's target, and a value
 def on_mrclam(folder: Path) -> Iterator[Line]:
     clean = cases.mrclam(folder)
     results = [run(clean) for run in COLUMNS.values()]
-    yield "MRCLAM: mean error over raw", "≤ 0.5", (scores.share_of_raw(clean, r) for r in results)
+    yield "MRCLAM: mean error over raw", "≤ 0.4", (scores.share_of_raw(clean, r) for r in results)
     yield (
         "MRCLAM: share in the 95% ellipse",
         "0.90–0.99",
@@ -73,25 +71,12 @@ def on_simulations(runs: int) -> Iterator[Line]:
         yield f"σ steps tenfold {way}: share of runs with σ̂ within a factor of 2", "", shares
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
-    parser.add_argument("--mrclam", type=Path, metavar="FOLDER", help="one MRCLAM data set")
-    parser.add_argument("--starloc", type=Path, metavar="FOLDER", help="tables of t, fix and truth")
-    parser.add_argument("--runs", type=int, default=1000, help="of the paper's scenario")
-    arguments = parser.parse_args()
-    logging.getLogger("mtkf").setLevel(logging.ERROR)
-    parts = [
-        on_mrclam(arguments.mrclam) if arguments.mrclam else (),
-        on_starloc(arguments.starloc) if arguments.starloc else (),
-        on_simulations(arguments.runs) if arguments.runs > 0 else (),
-    ]
-    print(f"| Measure | Target for `auto` | {' | '.join(COLUMNS)} |\n{'|---' * 6}|")
-    for part in parts:
+def rows(mrclam: Path | None, starloc: Path | None, runs: int) -> Iterator[tuple[str | float, ...]]:
+    yield "Measure", "Target for `auto`", *COLUMNS
+    for part in (
+        on_mrclam(mrclam) if mrclam else (),
+        on_starloc(starloc) if starloc else (),
+        on_simulations(runs) if runs > 0 else (),
+    ):
         for measure, target, values in part:
-            cells = [f"{value:#.3g}".rstrip(".") for value in values]
-            cells += [""] * (len(COLUMNS) - len(cells))
-            print(f"| {measure} | {target} | {' | '.join(cells)} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+            yield measure, target, *values

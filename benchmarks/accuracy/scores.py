@@ -34,6 +34,12 @@ def share_of_reference(cases: list[Case], results: list[Result], skip: int = 0) 
     )
 
 
+def mean_share_of_reference(cases: list[Case], results: list[Result]) -> float:
+    x, truth, _ = _positions(cases, results)
+    reference = np.concatenate([case.reference for case in cases])
+    return float(metrics.errors(x, truth).mean() / metrics.errors(reference, truth).mean())
+
+
 def mean_nees(cases: list[Case], results: list[Result]) -> float:
     pairs = zip(cases, results, strict=True)
     return float(np.mean([metrics.nees(r.state, r.covariance, case.truth) for case, r in pairs]))
