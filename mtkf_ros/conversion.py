@@ -17,9 +17,11 @@ from mtkf_core import Status
 
 FADING = "mtkf_ros/msg/FadingMeasurement"
 POINT = "geometry_msgs/msg/PointStamped"
+POSE = "geometry_msgs/msg/PoseStamped"
 RANGE = "sensor_msgs/msg/Range"
 TRANSFORMS = "tf2_msgs/msg/TFMessage"
 NANOSECONDS = 1_000_000_000
+POSITIONS = ("position", "coordinates")  # the values of `measures` that say where a target is
 
 # The values, their covariance and their mean gain (None: not given), in the header's frame.
 Reading = tuple[Any, Any, float | None]
@@ -115,7 +117,7 @@ _READERS: dict[str, Callable[[Any], Reading]] = {
     FADING: _fading,
     POINT: _point,
     "geometry_msgs/msg/Vector3Stamped": _vector,
-    "geometry_msgs/msg/PoseStamped": _pose,
+    POSE: _pose,
     "geometry_msgs/msg/PoseWithCovarianceStamped": _pose_with_covariance,
     "geometry_msgs/msg/TwistStamped": _twist,
     "geometry_msgs/msg/TwistWithCovarianceStamped": _twist_with_covariance,
@@ -123,13 +125,15 @@ _READERS: dict[str, Callable[[Any], Reading]] = {
     RANGE: _range,
 }
 INPUT_TYPES = tuple(_READERS)
+# A detector may send a point of zeros for "no depth". In these types zero is a real value.
+ZERO_IS_REAL = {*INPUT_TYPES, TRANSFORMS, "geometry_msgs/msg/TransformStamped"} - {POINT, POSE}
 
 
 def orientation_reader(type_name: str, measures: str) -> Callable[[Any], Any] | None:
     """The function that gives the x, y, z and w beside this type's position, if it has them."""
     poses: dict[Any, str] = {_pose: "pose", _pose_with_covariance: "pose.pose"}
     pose = poses.get(_READERS.get(type_name))
-    if pose is None or measures != "position":
+    if pose is None or measures not in POSITIONS:
         return None
     return attrgetter(*(f"{pose}.orientation.{axis}" for axis in "xyzw"))
 

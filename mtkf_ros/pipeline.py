@@ -253,9 +253,10 @@ class Pipeline:
         else:
             stamp, t = stamps.stand_in(sensor, now)
         pose, foreign = source.home, None
+        measures = reader.measured(self._settings.sensors[sensor].measures)
         fixes = [item for item in items if item.fault is None]
         if fixes:
-            usable = [item for item in fixes if len(item.z) and np.isfinite(item.z).all()]
+            usable = [item for item in fixes if self._is_usable(item.z, measures)]
             foreign = self._foreign(sensor, frame_id, bool(usable))
             if usable:
                 source.frame_id, source.foreign = usable[0].frame, foreign
@@ -264,11 +265,14 @@ class Pipeline:
             pose = None
         else:
             foreign = self._foreign(sensor, frame_id, False)
-        measures = self._settings.sensors[sensor].measures or reader.measures
         frame = Frame(
             t, [item.detection(t, sensor, pose, measures) for item in items], sensor, pose
         )
         self._queue(sensor, (next(self._numbers), now, stamp, given != 0, foreign, frame))
+
+    def _is_usable(self, z: Sequence[float], measures: str) -> bool:
+        is_finite = len(z) > 0 and bool(np.isfinite(z).all())
+        return is_finite and not checks.lacks_depth(z, measures, self._settings)
 
     def _queue(self, sensor: str, held: tuple[Any, ...]) -> None:
         self._lanes[sensor].queue.append(_new(_Held, held))
@@ -294,7 +298,7 @@ class Pipeline:
 
     def _check_axes(self, source: _Source, sensor: str, frame: str, z: Sequence[float]) -> None:
         lane = self._lanes[sensor]
-        if not lane.checked and any(z) and source.reader.measures == "position":
+        if not lane.checked and any(z) and source.reader.measures in conversion.POSITIONS:
             lane.checked = True
             if text := checks.doubt(z, frame, source.foreign is None, self._settings.dimensions):
                 logger.warning(f"{sensor}: {text}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import shlex
+from collections.abc import Sequence
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -25,6 +26,13 @@ def percent(share: float) -> str:
 
 def many(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Sensors' names, as in "a, b and c"."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1} more sensors"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def pip_install(package: str) -> str:

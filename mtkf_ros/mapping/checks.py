@@ -1,10 +1,17 @@
-"""What looks wrong about the axes of a sensor's fix."""
+"""What looks wrong about a sensor's fix."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
+from mtkf_core import Settings
 from mtkf_ros.mapping.items import is_optical
+
+
+def lacks_depth(z: Sequence[float], measures: str | None, settings: Settings) -> bool:
+    """Whether `auto` may take this for a detector's "no depth". Nothing should rest on it."""
+    judged = settings.filter == "auto" and settings.motion.model != "custom"
+    return judged and measures in (None, "position", "range") and not any(z)
 
 
 def doubt(z: Sequence[float], frame: str, is_world: bool, dimensions: int | None) -> str:

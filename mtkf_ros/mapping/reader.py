@@ -66,6 +66,8 @@ class Reader:
         self.is_range = "bearing" not in fields and (
             "range" in fields or (type_name == conversion.RANGE and "position" not in fields)
         )
+        self._zero_is_real = self.is_range or type_name in conversion.ZERO_IS_REAL
+        self.measures = self.measured(self.measures)
         self.turn = conversion.orientation_reader(type_name, self.measures)
 
         place = self._steps((fields.get("position") or fields.get("range") or ("header",))[0])
@@ -93,6 +95,11 @@ class Reader:
     def has_values(self) -> bool:
         """Whether `fields` or a preset gives the position, and not conversion.py."""
         return "position" in self.fields or "range" in self.fields
+
+    def measured(self, given: str | None) -> str:
+        """What the tracker is told of the items of a sensor that has this `measures` setting."""
+        measures = given or self.measures
+        return "coordinates" if measures == "position" and self._zero_is_real else measures
 
     def read(self, message: Any) -> list[Item]:
         """The message's detections, or one item that says why it cannot be read."""

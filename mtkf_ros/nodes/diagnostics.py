@@ -12,6 +12,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from mtkf_core import Estimate, Status, Tracker
+from mtkf_ros.anchors import Wait
 from mtkf_ros.mapping.selection import Selection
 from mtkf_ros.nodes import endpoints
 from mtkf_ros.nodes.activity import Activity
@@ -23,6 +24,7 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 # The filter's own verdicts. A few of these are normal, unlike the faults that never reach it.
 REJECTED = (Status.OUTLIER, Status.DEEP_FADE)
 REJECTED_IN_A_ROW = 3  # from here on they are a warning
+LONG_WAIT = 5  # reports, a second apart: ranges that can start a track have done so by then
 
 logger = logging.getLogger("mtkf")
 
@@ -30,8 +32,8 @@ logger = logging.getLogger("mtkf")
 class SensorHealth:
     """What became of one sensor's messages."""
 
-    def __init__(self, name: str, source: Input, selection: Selection) -> None:
-        self.name, self.source, self._selection = name, source, selection
+    def __init__(self, name: str, source: Input, selection: Selection, wait: Wait) -> None:
+        self.name, self.source, self._selection, self.wait = name, source, selection, wait
         self._frames = 0
         self.heard, self.used = Activity(), Activity()
         self.counts: Counter[Status] = Counter()
@@ -52,7 +54,8 @@ class SensorHealth:
         """Count a measurement stamped `t`, and log a fault if it is news."""
         status = estimate.status
         self.counts[status] += 1
-        if status is Status.OTHER_TARGET:
+        self.wait.note(self.name, status, t)
+        if status is Status.OTHER_TARGET or status is Status.WAITING:
             return
         if status.used:
             self.used.note(t, now)
@@ -100,6 +103,8 @@ class SensorHealth:
             return WARN, f"waiting for a {lacking} on {source.name}"
         if self.heard.is_overdue(now):
             return WARN, f"stale: no message for {now - self.heard.last:.1f} s"
+        if self.counts[Status.WAITING] and (missing := self.wait.missing()):
+            return WARN, f"waiting: {missing}"
         if self._unused_in_a_row >= REJECTED_IN_A_ROW:
             return WARN, f"the last {self._unused_in_a_row} were not used: {self._last_drop}"
         return OK, "receiving"
@@ -125,11 +130,17 @@ class SensorHealth:
         return values
 
 
+def _warned(verdict: tuple[bytes, str], warnings: list[str]) -> tuple[bytes, str]:
+    level, text = verdict
+    return max(level, WARN) if warnings else level, "; ".join([text, *warnings])
+
+
 class Diagnostics:
     """Publishes a status for the track and one for each sensor."""
 
     def __init__(self, node: Node, tracker: Tracker) -> None:
         self._node, self._tracker = node, tracker
+        self._waits = 0
         self._name = node.get_fully_qualified_name().lstrip("/")
         self._publisher = endpoints.publisher(
             node, "diagnostic_msgs/msg/DiagnosticArray", "/diagnostics"
@@ -143,12 +154,21 @@ class Diagnostics:
         sensors: dict[str, SensorHealth],
     ) -> None:
         """Publish the track's verdict and values, followed by the sensors'."""
+        missing = next(iter(sensors.values())).wait.missing()
+        self._waits = self._waits + 1 if missing else 0
+        if self._waits == LONG_WAIT:
+            logger.warning(f"there is no track: {missing}")
         if not self._publisher.get_subscription_count():
             return
+        verdict = _warned(verdict, [missing] if missing else [])
         statuses = [self._status("track", verdict, values)]
         for name, health in sensors.items():
             values = health.values(now, self._tracker.noise(name))
-            statuses.append(self._status(f"sensor {name}", health.verdict(now), values))
+            findings = self._tracker.findings(name, within=QUIET_TIME)
+            if findings.calibration:
+                values["calibration"] = findings.calibration
+            verdict = _warned(health.verdict(now), list(findings.warnings.values()))
+            statuses.append(self._status(f"sensor {name}", verdict, values))
         message = DiagnosticArray(status=statuses)
         message.header.stamp = self._node.get_clock().now().to_msg()
         send(self._publisher, message)

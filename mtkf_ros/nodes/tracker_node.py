@@ -14,6 +14,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Empty
 
 from mtkf_core import Detection, Estimate, Measurement, Settings, Status
+from mtkf_ros.anchors import Wait
 from mtkf_ros.conversion import NANOSECONDS, TRANSFORMS
 from mtkf_ros.messages import COASTING, LOST, STARTED, TRACKING
 from mtkf_ros.nodes import endpoints, parameters
@@ -115,8 +116,9 @@ class TrackerNode:
         hub = next(
             (sources[name] for name in sources if sensors[name].fields.sensor), self._inputs[0]
         )
+        wait = Wait(self._tracker.settings)
         self._health = {
-            name: SensorHealth(name, sources.get(name, hub), selection) for name in sensors
+            name: SensorHealth(name, sources.get(name, hub), selection, wait) for name in sensors
         }
         self._target, self._said_ids = OneTarget(self._tracker.settings), False
         self._outputs.orientation = Orientation()

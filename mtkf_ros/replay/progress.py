@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 
+import numpy as np
+
 Show = Callable[[float, int], None]  # takes the share that is done, and the measurements so far
 
 LINE_PERIOD = 5.0  # seconds
@@ -44,3 +46,15 @@ def _lines(label: str) -> Show:
             logger.info(f"{label}: {min(share, 1.0):.0%}, {count:,} measurements")
 
     return show
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """For a tracker that would repeat what another said, or speak of settings on trial."""
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    finally:
+        logger.setLevel(level)

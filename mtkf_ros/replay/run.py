@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 import mtkf_core
-from mtkf_core import Detection, Measurement, Settings, Status, Track, Tracker
+from mtkf_core import Detection, Findings, Measurement, Settings, Status, Track, Tracker
 from mtkf_core.compiled import WORTH_COMPILING, available, is_cached
 from mtkf_ros.orientation import Orientation, Quaternion
 from mtkf_ros.replay.following import Row, single, tracked
-from mtkf_ros.replay.progress import Show
+from mtkf_ros.replay.progress import Show, quiet
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.truth import Truth
 
@@ -31,6 +31,7 @@ class Batch:
     track: Track
     known: np.ndarray  # whether the row has an estimate at its own stamp; if not, its state is NaN
     reference: Truth | None
+    findings: dict[str, Findings] = field(default_factory=dict)  # of each sensor, so far
 
     def __len__(self) -> int:
         return len(self.row_stamps)
@@ -99,8 +100,10 @@ def batches(
 ) -> Iterator[Batch]:
     """Replay a recording, and `show` how far it has got. Smoothing holds all of it in memory."""
     count = 0
-    for chunk, track in _smoothed(recording, show) if smooth else _filtered(recording):
-        yield _batch(recording, chunk, track, truth)
+    for chunk, track, tracker in _smoothed(recording, show) if smooth else _filtered(recording):
+        batch = _batch(recording, chunk, track, truth)
+        batch.findings.update({name: tracker.findings(name) for name in batch.settings.sensors})
+        yield batch
         count += len(chunk)
         if not smooth:
             show(recording.progress(), count)
@@ -114,19 +117,23 @@ def rows(recording: Recording) -> Iterator[Row]:
     return (row for chunk, _ in tracked(recording, tracker, BATCH) for row in chunk)
 
 
-def _smoothed(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Track]]:
+def _smoothed(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Track, Tracker]]:
     source, chunks, measurements = rows(recording), [], []
     while chunk := list(islice(source, BATCH)):
         chunks.append(chunk)
         measurements += [detection.measurement for _, detection in chunk]
         show(recording.progress(), len(measurements))
     if chunks:
+        tracker = Tracker(recording.settings, _compiled(recording))
         track = mtkf_core.smooth(recording.settings, measurements, _compiled(recording))
+        if recording.settings.filter == "auto":  # for its findings, which `smooth` keeps to itself
+            with quiet():
+                tracker.process(measurements)
         for k, chunk in enumerate(chunks):
-            yield chunk, track[k * BATCH : (k + 1) * BATCH]
+            yield chunk, track[k * BATCH : (k + 1) * BATCH], tracker
 
 
-def _filtered(recording: Recording) -> Iterator[tuple[list[Row], Track]]:
+def _filtered(recording: Recording) -> Iterator[tuple[list[Row], Track, Tracker]]:
     """The rows and their estimates, which have the same dimensions throughout."""
     compiled = _compiled(recording)
     tracker = Tracker(recording.settings, compiled)
@@ -134,7 +141,7 @@ def _filtered(recording: Recording) -> Iterator[tuple[list[Row], Track]]:
     for chunk, track in chunks:
         if tracker.dimensions is None and len(chunk) >= BATCH:
             break
-        yield chunk, track
+        yield chunk, track, tracker
     else:
         return
     # A whole batch without a usable measurement: read on until one shows them, and start again.
@@ -142,7 +149,7 @@ def _filtered(recording: Recording) -> Iterator[tuple[list[Row], Track]]:
         pass
     size = tracker.dimensions or recording.settings.sizes()[-1]
     tracker = Tracker(recording.settings.updated({"dimensions": size}), compiled)
-    yield from tracked(recording, tracker, BATCH)
+    yield from ((chunk, track, tracker) for chunk, track in tracked(recording, tracker, BATCH))
 
 
 def _compiled(recording: Recording) -> bool:

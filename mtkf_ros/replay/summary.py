@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mtkf_core import Estimate, Settings, Status
+from mtkf_core import Estimate, Findings, Settings, Status, Track
+from mtkf_ros.anchors import Wait
 from mtkf_ros.conversion import NANOSECONDS
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.truth import Score
@@ -23,6 +24,7 @@ class Summary:
         self.counts: dict[str, Counter[Status]] = {name: Counter() for name in settings.sensors}
         self.causes: dict[tuple[str, Status], str] = {}
         self.noise: dict[str, Estimate | None] = dict.fromkeys(settings.sensors)
+        self.findings: dict[str, Findings] = {}
         self.latest: Estimate | None = None
         self.world_frame: str | None = None
         self.notes: list[str] = []
@@ -30,6 +32,7 @@ class Summary:
         self._state_names: Sequence[str] = ()
         self._fix_score, self._other_score = Score(), Score()
         self._scored_axes = 0
+        self._wait = Wait(settings)
         self._earliest, self._newest = math.inf, -math.inf
 
     @property
@@ -72,7 +75,28 @@ class Summary:
             self.latest, self._state_names = track[int(used[-1])], track.state_names
             self._earliest = min(self._earliest, track.t[used].min())
             self._newest = max(self._newest, track.t[used].max())
+        self.findings = batch.findings
+        self._add_wait(track[int(used[-1]) :] if len(used) else track)
         self._add_errors(batch)
+
+    def calibrations(self) -> dict[str, list[str]]:
+        """Each verdict on a calibration, with the sensors that were used and share it."""
+        found: dict[str, list[str]] = {}
+        for name, findings in self.findings.items():
+            if findings.calibration and self.noise[name] is not None:
+                found.setdefault(findings.calibration, []).append(name)
+        return found
+
+    def warnings(self) -> list[str]:
+        """What looks wrong at the end of the recording."""
+        found = [
+            f"{name}: {text}"
+            for name, findings in self.findings.items()
+            for text in findings.warnings.values()
+        ]
+        if missing := self._wait.missing():
+            found.append(f"there is no track{' at the end' * bool(self.used)}: {missing}")
+        return found
 
     def text(self) -> str:
         """The summary as the command prints it."""
@@ -83,10 +107,16 @@ class Summary:
             self._drops(),
             self._learned(title, _noise),
             self._learned("calibration", _calibration),
+            self._calibrations(),
             self._errors(),
+            [f"Warning: {warning}" for warning in self.warnings()],
             [f"Note: {note}" for note in self.notes],
         ]
         return "\n\n".join("\n".join(map(printable, lines)) for lines in parts if lines)
+
+    def _add_wait(self, track: Track) -> None:
+        for sensor, word, t in zip(track.sensor, track.status, track.t.tolist(), strict=True):
+            self._wait.note(sensor, Status(word), t)
 
     def _add_errors(self, batch: Batch) -> None:
         if not batch.known.any() or batch.truth is None:
@@ -131,12 +161,18 @@ class Summary:
     def _drops(self) -> list[str]:
         lines = []
         for (sensor, status), cause in sorted(self.causes.items()):
+            if status is Status.WAITING:  # every start has some, and a lasting wait is a warning
+                continue
             stamp = self._first_stamps[sensor, status]
             when = "" if stamp is None else f" at {stamp / NANOSECONDS:.3f} s"
             count = self.counts[sensor][status]
             first = ", the first" if count > 1 else ""
             lines.append(f"  {sensor}: {count:,} {status}{first}{when}: {cause}")
         return lines and ["Not used:", *lines]
+
+    def _calibrations(self) -> list[str]:
+        lines = [f"  {', '.join(names)}: {text}" for text, names in self.calibrations().items()]
+        return lines and ["Calibration:", *lines]
 
     def _learned(self, title: str, describe: Callable[[Estimate], dict[str, str]]) -> list[str]:
         """A row for each sensor, without the columns that this filter leaves empty."""

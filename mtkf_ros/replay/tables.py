@@ -105,13 +105,22 @@ class TableRecording(Recording):
         for row in self._part(self._table.items(), lambda row: row[0].stamp):
             for (sensor, stamp, frame), items in self.selection.groups(self._sensor, row).items():
                 t = math.nan if stamp is None else self._stamps.seconds(stamp)
-                placed = (self._placed(item, frame_name(frame)) for item in items)
-                detections = [item.detection(t, sensor, self._pose, None) for item in placed]
+                measures = self._measures(sensor)
+                placed = (self._placed(item, frame_name(frame), measures) for item in items)
+                detections = [item.detection(t, sensor, self._pose, measures) for item in placed]
                 yield stamp, Frame(t, detections, sensor, self._pose)
 
-    def _placed(self, item: Item, frame: str) -> Item:
+    def _measures(self, sensor: str) -> str | None:
+        """A distance that is tracked in one dimension may be zero."""
+        given, fields = self.settings.sensors[sensor].measures, self._table.fields
+        is_distance = "range" in fields and "bearing" not in fields
+        return "coordinates" if is_distance and given in (None, "position") else given
+
+    def _placed(self, item: Item, frame: str, measures: str | None) -> Item:
         """Where rows name their frame, only those in the world frame can be used."""
         if not item.frame or item.fault is not None:
+            return item
+        if self._world is None and checks.lacks_depth(item.z, measures, self.settings):
             return item
         self._world = self._world or frame
         if frame != self._world:

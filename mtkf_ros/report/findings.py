@@ -11,7 +11,7 @@ from mtkf_core import Status
 from mtkf_ros.replay.summary import Summary
 from mtkf_ros.report.history import History, SensorHistory
 from mtkf_ros.report.residuals import Growth
-from mtkf_ros.wording import many, number, percent
+from mtkf_ros.wording import listed, many, number, percent
 
 MOST_SENSORS = 4  # that get a finding; the table has them all
 FEWEST_FOR_VERDICT = 30
@@ -27,6 +27,8 @@ class Finding(NamedTuple):
 def findings(history: History, summary: Summary) -> list[Finding]:
     """The accuracy, each sensor's error, the filter's honesty, and what was not used."""
     found = list(_accuracy(summary))
+    found += [Finding("Warning:", f"{warning}.", True) for warning in summary.warnings()]
+    found += _calibrations(summary)
     busiest = sorted(history.sensors, key=lambda name: -history.sensors[name].rows.count)
     for name in history.sensors:
         if name in busiest[:MOST_SENSORS]:
@@ -60,6 +62,15 @@ def _accuracy(summary: Summary) -> Iterator[Finding]:
         detail = f"The 95% region holds the truth {percent(score.coverage)} of the time"
         detail += ", so the covariance is too small." if small else "."
     yield Finding(headline + ".", detail, worse or small)
+
+
+def _calibrations(summary: Summary) -> Iterator[Finding]:
+    verdicts = summary.calibrations()
+    if len(verdicts) > MOST_SENSORS:
+        yield Finding("Calibrations are applied.", "The table under Sensors says what they are.")
+        return
+    for text, names in verdicts.items():
+        yield Finding(f"Calibration of {_listed(names)}:", f"{text}.")
 
 
 def _sensor(name: str, sensor: SensorHistory, summary: Summary) -> Iterator[Finding]:
@@ -143,6 +154,4 @@ def _used(counts: Counter[Status]) -> bool:
 
 
 def _listed(names: list[str]) -> str:
-    if len(names) > MOST_SENSORS:
-        names = [*names[: MOST_SENSORS - 1], f"{len(names) - MOST_SENSORS + 1} more sensors"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return listed(names, MOST_SENSORS)

@@ -100,6 +100,9 @@ def _sensors(history: History, summary: Summary, pictures: Pictures) -> Iterator
     rows = [_sensor_cells(name, sensor, summary) for name, sensor in history.sensors.items()]
     header = list(dict.fromkeys(key for row in rows for key, cell in row.items() if cell))
     yield _table(header, [[row.get(key, "") for key in header] for row in rows])
+    if verdicts := summary.calibrations():
+        cells = [[", ".join(names), text] for text, names in verdicts.items()]
+        yield _table(["sensor", "calibration"], cells, (0, 1))
     plotted = {name: sensor for name, sensor in history.sensors.items() if sensor.rows.count}
     if plotted:
         yield _aside(

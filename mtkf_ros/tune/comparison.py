@@ -48,7 +48,7 @@ class Comparison:
     def __init__(self, given: Mapping[str, Any], measurements: Sequence[Measurement]) -> None:
         self.given = {key: value for key, value in given.items() if value is not None}
         self.settings = Settings.from_dict(given)
-        self.trial = Trial(self.settings, dithered(measurements))
+        self.trial = Trial(self.settings, dithered(measurements, self.settings))
         self._check_enough()
         self.candidates: list[Candidate] = []
         self.left_out: dict[str, str] = {}  # why a filter or a model cannot be used

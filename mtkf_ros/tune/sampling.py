@@ -10,8 +10,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from mtkf_core import Measurement
+from mtkf_core import Measurement, Settings
 from mtkf_ros.report.residuals import spread
+from mtkf_ros.tune.trial import is_blank
 
 Item = TypeVar("Item")
 
@@ -29,7 +30,7 @@ def stretches(items: Iterable[Item], length: int, most: int) -> list[Item]:
     return [item for run in kept for item in run]
 
 
-def dithered(measurements: Sequence[Measurement]) -> list[Measurement]:
+def dithered(measurements: Sequence[Measurement], settings: Settings) -> list[Measurement]:
     """With seeded noise of one step's width on each coordinate that often repeats exactly.
 
     The density of a repeated value has no upper bound. Without this, a coarse sensor or a z that
@@ -37,7 +38,7 @@ def dithered(measurements: Sequence[Measurement]) -> list[Measurement]:
     """
     groups = defaultdict(list)
     for row, item in enumerate(measurements):
-        if item.fault is None and math.hypot(*item.z) < 1e100:
+        if item.fault is None and math.hypot(*item.z) < 1e100 and not is_blank(item, settings):
             groups[item.sensor, len(item.z)].append(row)
     result, random = list(measurements), np.random.default_rng(0)
     for rows in groups.values():

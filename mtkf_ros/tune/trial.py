@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import logging
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +11,12 @@ import numpy as np
 
 from mtkf_core import Measurement, Settings, Status, Track, Tracker
 from mtkf_core.compiled import is_cached
+from mtkf_ros.mapping.checks import lacks_depth
+from mtkf_ros.replay.progress import quiet
 
 WRONG_SHARE = 0.01  # the chance of a sample that has nothing to do with the prediction
 WARM_UP = 3  # stamps of a track that the richest model needs before it can predict
 BLOCKS = 20  # stretches whose differences are taken to be independent
-
-logger = logging.getLogger("mtkf")
 
 
 @dataclass(frozen=True)
@@ -51,9 +49,13 @@ class Trial:
 
     def __init__(self, settings: Settings, measurements: Sequence[Measurement]) -> None:
         self.measurements = measurements
+        sound = [
+            item._replace(fault=Status.NO_DEPTH) if is_blank(item, settings) else item
+            for item in measurements
+        ]
         with quiet():
             tracker = Tracker(settings.updated({"filter": "kalman"}), is_cached("kalman"))
-            self.reference = tracker.process(measurements)
+            self.reference = tracker.process(sound)
         self.dimensions = tracker.dimensions
         self.scored = _predictable(self.reference)
         self._vague = _vague(self.reference)[self.scored]
@@ -75,6 +77,12 @@ class Trial:
         return Score(samples, rejected, restarts)
 
 
+def is_blank(item: Measurement, settings: Settings) -> bool:
+    """Whether it stands for "no depth". Each candidate gets it, and none is scored on it."""
+    measures = item.measures or settings.sensors[str(item.sensor)].measures
+    return item.fault is None and lacks_depth(item.z, measures, settings)
+
+
 def learned_settings(tracker: Tracker, recent: Track) -> dict[str, Any]:
     """What a tracker has learned, with each gain variance as it usually was in the later samples.
 
@@ -87,18 +95,6 @@ def learned_settings(tracker: Tracker, recent: Track) -> dict[str, Any]:
         if key in found:
             found[key] = float(np.median(values[len(values) // 2 :]))
     return found
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """Hundreds of trackers would each say the same, and of settings that will be thrown away."""
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    finally:
-        logger.setLevel(level)
 
 
 def _started(track: Track) -> np.ndarray:

@@ -63,7 +63,7 @@ def sensor_lines(final: Candidate, counts: dict[str, Counter[Status]]) -> dict[s
             doubt = abs(sensor.mean_gain) * sensor.gain_uncertainty
             facts.append(f"mean gain {sensor.mean_gain:.4g} +- {doubt:.1g}")
         elif used and settings.filter == "auto" and sensor.gain_uncertainty > 0.0:
-            facts.append("mean gain not observable")
+            facts.append("calibration taken as given")
         if f"sensors.{name}.range_offset" in final.learned:
             facts.append(f"range offset {number(sensor.range_offset, 2)}")
         if used and sensor.gain_variance is not None:

@@ -86,7 +86,7 @@ def test_only_coordinates_that_repeat_are_dithered():
     times, _, fixes = receding(500, size=3, additive=0.02)
     fixes[:, 1], fixes[:, 2] = 0.5 * np.round(fixes[:, 1] / 0.5), 0.0
     fixes[7] = np.nan
-    change = np.array([item.z for item in dithered(measurements(times, fixes))]) - fixes
+    change = np.array([item.z for item in dithered(measurements(times, fixes), Settings())]) - fixes
     assert np.isnan(change).sum() == 3
     assert np.nanstd(change, axis=0) == pytest.approx([0.0, 0.5 / math.sqrt(12), 0.02], rel=0.15)
 
@@ -204,7 +204,7 @@ def test_the_default_filter_is_not_given_up_for_a_slight_lead(tune, tmp_path):
     table = write_table(tmp_path / "fixes.csv", *wandering(2, q=0.1))
     tuned, out = tune(table, **VELOCITY)
     assert tuned["filter"] == "auto" and "does not predict clearly better" in out
-    assert "mean gain not observable" in out and "sensors.default.mean_gain" not in tuned
+    assert "calibration taken as given" in out and "sensors.default.mean_gain" not in tuned
 
 
 def test_moving_cameras_are_calibrated_but_for_what_was_given(tune, command):
