@@ -5,7 +5,7 @@
 # distance from that frame's origin, so name the sensor's own frame.
 std_msgs/Header header
 
-# The measured values, one per dimension.
+# The measured values, one per dimension. With `measures: range`, the distance alone.
 float64[] z
 
 # The mean of m for this sample. 0: not given, the sensor's setting applies.

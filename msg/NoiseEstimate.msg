@@ -1,5 +1,10 @@
 # What became of one measurement, and what is known of its sensor's noise.
 # The sensor is modelled as z = m * y + v: see FadingMeasurement.
+#
+# A range is modelled as z = m * (distance + range_offset) + v. Its two covariances are the
+# variance times u u', for the unit vector u from the anchor to the target, so their trace is
+# that variance. Its gain_direction, mount_error and bearing_variance are zero, and its nis
+# averages 1. Until the ranges fix a position, the status is "waiting".
 
 # The measurement's stamp, and the world frame.
 std_msgs/Header header
@@ -13,7 +18,7 @@ string status
 # The mean of the gain m, whether given or learned.
 float64 mean_gain
 
-# The gain expected for this sample: the mean with its direction term and drift.
+# The gain expected for this sample: the mean with its direction term.
 float64 gain
 
 # The standard deviation of mean_gain, relative to it.

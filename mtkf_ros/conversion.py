@@ -107,6 +107,10 @@ def _odometry_velocity(message: Any) -> Reading:
 def _range(message: Any) -> Reading:
     """Limits that are both 0 were never filled in. Humble's Range has no variance."""
     distance, low, high = message.range, message.min_range, message.max_range
+    if math.isinf(distance):
+        raise Refusal(
+            Status.OUT_OF_RANGE, f"the range is {distance:+}: nothing is within its limits"
+        )
     if distance < low or (distance > high > 0.0):
         raise Refusal(Status.OUT_OF_RANGE, f"the range {distance:g} is not in [{low:g}, {high:g}]")
     variance = getattr(message, "variance", 0.0)

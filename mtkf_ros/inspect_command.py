@@ -59,6 +59,8 @@ class Survey:
         yield self.title
         yield f"  {many(self.count, self.unit)}{rate}, {many(self.detections, 'detection')}"
         yield from (f"  {name}: {tally}" for name, tally in self.tallies.items() if tally)
+        if "sensor" in self.fields:
+            yield "  Give each anchor `measures: range` and its `origin` in a file, for --config."
         if self.fields:
             yield "  These fields are a guess from their names or places:"
         settings = {f"fields.{key}": names for key, names in self.fields.items()}

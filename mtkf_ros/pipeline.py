@@ -134,8 +134,8 @@ class Pipeline:
         settings, own = self._settings, self._settings.sensors[sensor]
         reader = Reader(sensor, type_name, own, schema)
         check_selectable(own, reader.fields)
-        if reader.is_range and 1 not in settings.sizes():
-            raise ValueError("a Range has no direction, so it needs `dimensions: 1`")
+        is_bare = type_name == conversion.FADING and not reader.has_values
+        checks.gives_ranges(sensor, reader.is_range, is_bare or bool(own.fields.position), settings)
         if reader.measures == "velocity" and settings.motion.model in ("static", "custom"):
             raise ValueError(
                 f"it measures velocity, which the {settings.motion.model} model lacks: change "
@@ -148,8 +148,8 @@ class Pipeline:
             if own.id == settings.target_frame and settings.publish_tf:
                 raise ValueError(f"{own.id!r} is read from tf, so target_frame needs another name")
             self._targets.add(own.id)
-        exact = reader.is_range or (type_name == conversion.FADING and not reader.has_values)
-        self._sources[sensor] = _Source(reader, is_tf, None if exact else Pose.IDENTITY)
+        home = None if reader.is_range or is_bare else Pose.IDENTITY
+        self._sources[sensor] = _Source(reader, is_tf, home)
         return reader
 
     def receive(self, sensor: str, message: Any, now_ns: int) -> Sequence[Sample]:
@@ -279,7 +279,10 @@ class Pipeline:
         self.waiting += 1
 
     def _foreign(self, sensor: str, frame_id: str, usable: bool) -> str | None:
-        """The frame's name, or None if it stands for the world frame."""
+        """The frame's name, or None if it stands for the world frame or `origin` places it."""
+        sensors = self._settings.sensors
+        if sensors[sensor].origin:
+            return None
         frame = frame_name(frame_id)
         if not frame:
             lane = self._lanes[sensor]
@@ -293,6 +296,11 @@ class Pipeline:
             if not usable:
                 return None  # the tracker will refuse it, so it must not choose the world
             self.named_world, self._world_is_guess = frame, True
+            if any(other.origin for other in sensors.values()):
+                logger.warning(
+                    f"each origin is taken to be in {frame!r}, the frame of {sensor}: "
+                    "if it is not, set world_frame"
+                )
             self._check_guess()
         return None if frame == self.named_world else frame
 

@@ -1,4 +1,4 @@
-"""What looks wrong about a sensor's fix."""
+"""What looks wrong about a sensor's values."""
 
 from __future__ import annotations
 
@@ -12,6 +12,26 @@ def lacks_depth(z: Sequence[float], measures: str | None, settings: Settings) ->
     """Whether `auto` may take this for a detector's "no depth". Nothing should rest on it."""
     judged = settings.filter == "auto" and settings.motion.model != "custom"
     return judged and measures in (None, "position", "range") and not any(z)
+
+
+def gives_ranges(sensor: str, is_distance: bool, is_single: bool, settings: Settings) -> bool:
+    """Whether an input feeds anchors. ValueError if its values and the settings do not agree.
+
+    `is_distance`: it is known to hold a distance alone. `is_single`: it may hold one number.
+    """
+    own = settings.sensors[sensor]
+    fed = settings.sensors.values() if own.fields.sensor else [own]
+    if any(one.measures == "range" for one in fed) and (is_distance or is_single):
+        return True
+    if own.measures == "range":
+        raise ValueError("`measures: range` needs a distance alone: name it with fields.range")
+    is_placed = settings.dimensions is None and any(len(one.origin or ()) > 1 for one in fed)
+    if is_distance and (is_placed or 1 not in settings.sizes()):
+        raise ValueError(
+            "a range has no direction, so it needs `measures: range` and its anchor's place, "
+            "or `dimensions: 1`"
+        )
+    return False
 
 
 def doubt(z: Sequence[float], frame: str, is_world: bool, dimensions: int | None) -> str:

@@ -54,6 +54,12 @@ class Reader:
         given = settings.fields.given()
         preset, defaults = preset_for(type_name, self._schema)
         self.fields = fields = items.merged(defaults, given)
+        if (
+            type_name == conversion.RANGE
+            and fields.get("range") == ("range",)
+            and "bearing" not in fields
+        ):
+            del fields["range"]  # it is read anyway, and then with its limits and variance
         self.measures = settings.measures or "position"
         self._no_id, self._said_degrees = preset.no_id, False
         if "position" not in fields and "range" not in fields:

@@ -12,6 +12,7 @@ from mtkf_ros.mapping.items import Item, from_polar
 
 MAX_NAMES = 1000  # that a tally tells apart, so that ever new ids cannot fill the memory
 LISTED = 30  # in a sentence
+MOST_NOTES = 4  # sensors that get one each; more, as a tag's anchors, share one
 
 _SELECTS_BY = {"id": "id", "label": "label", "min_score": "score"}
 _short = reprlib.Repr()
@@ -95,17 +96,22 @@ class Selection:
                 groups.setdefault((name, item.stamp, frame), []).append(item)
         return groups
 
-    def explain(self, sensor: str) -> str:
-        """What was left out of a sensor's detections, if anything."""
+    def explain(self, *sensors: str) -> str:
+        """What was left out of these sensors' detections, if anything."""
         parts = []
-        for key, count in self.left_out[sensor].items():
-            seen = self._seen[sensor].get(key)
+        for key, count in sum((self.left_out[name] for name in sensors), Counter[str]()).items():
+            seen = Tally()
+            for name in sensors:
+                seen.update(self._seen[name].get(key, {}))
             parts.append(f"{count:,} left out by {key}" + (f": {seen}" if seen else ""))
         return "; ".join(parts)
 
     def notes(self) -> list[str]:
         """A sentence for each sensor that left something out, and one for unknown sensors."""
-        notes = [f"{name}: {text}" for name in self._sensors if (text := self.explain(name))]
+        names = [name for name in self._sensors if self.left_out[name]]
+        notes = [f"{name}: {self.explain(name)}" for name in names]
+        if len(names) > MOST_NOTES:
+            notes = [f"{len(names)} sensors: {self.explain(*names)}"]
         if self._unknown:
             notes.append(f"fields.sensor gave names that the settings lack: {self._unknown}")
         return notes

@@ -75,7 +75,9 @@ class Batch:
         ]
         with np.errstate(all="ignore"):
             fixes = track.origin + track.measurement / np.array(gains)[:, None]
-        fixes[track.measures_velocity | ~(np.abs(fixes) < 1e100).all(axis=1)] = np.nan
+        fixes[
+            track.measures_velocity | track.measures_range | ~(np.abs(fixes) < 1e100).all(axis=1)
+        ] = np.nan
         return fixes
 
     @cached_property

@@ -216,8 +216,8 @@ def _noise(noise: Estimate) -> dict[str, str]:
         "mean gain": gain,
         "gain variance": _number(noise.gain_variance),
         "bearing sd": f"{bearing:.2g} deg" if bearing > 0.0 else "",
-        "additive sd": _deviations(noise.additive_covariance),
-        "total noise sd": _deviations(noise.noise_covariance),
+        "additive sd": _deviations(noise.additive_covariance, noise.measures_range),
+        "total noise sd": _deviations(noise.noise_covariance, noise.measures_range),
     }
 
 
@@ -235,8 +235,9 @@ def _signed(values: np.ndarray) -> str:
     return " ".join(f"{value:+.2f}" for value in rounded) if rounded.any() else ""
 
 
-def _deviations(covariance: np.ndarray) -> str:
-    variances = np.diagonal(covariance)[:3]
+def _deviations(covariance: np.ndarray, is_range: bool) -> str:
+    """For each axis, or for a range along its line of sight."""
+    variances = [np.trace(covariance)] if is_range else np.diagonal(covariance)[:3]
     return " ".join(f"{math.sqrt(variance):.3g}" for variance in variances if variance >= 0.0)
 
 

@@ -78,8 +78,9 @@ class TableRecording(Recording):
         """The pose that lets the tracker drop spare axes, if it has to."""
         size, sizes = self._table.dimensions, self.settings.sizes()
         own = self.settings.sensors[self._sensor]
-        if own.fields.range and size == 1 and 1 not in sizes:
-            raise ValueError("a range has no direction, so it needs `dimensions: 1`")
+        is_distance = bool(own.fields.range) and size == 1
+        if checks.gives_ranges(self._sensor, is_distance, size == 1, self.settings):
+            return None
         size = 3 if own.fields.bearing and is_optical(own.frame or "") else size
         spare = self.settings.dimensions is not None and sizes[0] < size
         if size not in sizes and not spare:
@@ -106,7 +107,7 @@ class TableRecording(Recording):
             for (sensor, stamp, frame), items in self.selection.groups(self._sensor, row).items():
                 t = math.nan if stamp is None else self._stamps.seconds(stamp)
                 measures = self._measures(sensor)
-                placed = (self._placed(item, frame_name(frame), measures) for item in items)
+                placed = (self._placed(item, sensor, frame_name(frame)) for item in items)
                 detections = [item.detection(t, sensor, self._pose, measures) for item in placed]
                 yield stamp, Frame(t, detections, sensor, self._pose)
 
@@ -116,11 +117,19 @@ class TableRecording(Recording):
         is_distance = "range" in fields and "bearing" not in fields
         return "coordinates" if is_distance and given in (None, "position") else given
 
-    def _placed(self, item: Item, frame: str, measures: str | None) -> Item:
+    def _placed(self, item: Item, sensor: str, frame: str) -> Item:
         """Where rows name their frame, only those in the world frame can be used."""
-        if not item.frame or item.fault is not None:
+        own = self.settings.sensors[sensor]
+        if item.fault is not None or own.origin:
             return item
-        if self._world is None and checks.lacks_depth(item.z, measures, self.settings):
+        if own.measures == "range":
+            cause = "a table has no tf, so an anchor needs its `origin`"
+            return item._replace(fault=Status.NO_TRANSFORM, reason=cause)
+        if not item.frame:
+            return item
+        if self._world is None and checks.lacks_depth(
+            item.z, self._measures(sensor), self.settings
+        ):
             return item
         self._world = self._world or frame
         if frame != self._world:

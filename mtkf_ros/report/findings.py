@@ -29,7 +29,8 @@ def findings(history: History, summary: Summary) -> list[Finding]:
     found = list(_accuracy(summary))
     found += [Finding("Warning:", f"{warning}.", True) for warning in summary.warnings()]
     found += _calibrations(summary)
-    busiest = sorted(history.sensors, key=lambda name: -history.sensors[name].rows.count)
+    plain = [name for name in history.sensors if name not in history.ranges.heard()]
+    busiest = sorted(plain, key=lambda name: -history.sensors[name].rows.count)
     for name in history.sensors:
         if name in busiest[:MOST_SENSORS]:
             found += _sensor(name, history.sensors[name], summary)

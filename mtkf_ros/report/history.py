@@ -11,6 +11,7 @@ from mtkf_core import Settings, Track
 from mtkf_core.metrics import nees_limit
 from mtkf_ros.conversion import NANOSECONDS
 from mtkf_ros.replay.run import Batch
+from mtkf_ros.report.ranges import Ranges
 from mtkf_ros.report.residuals import FEWEST, Growth, Residuals, scatter, unbroken
 from mtkf_ros.report.thinning import Columns, Thinned, select
 
@@ -100,6 +101,7 @@ class History:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.sensors = {name: SensorHistory() for name in settings.sensors}
+        self.ranges = Ranges(settings)
         self.drops: dict[str, Thinned] = defaultdict(Thinned)
         self.estimates = Thinned()
         self.close_up: Columns = {}
@@ -114,6 +116,7 @@ class History:
         for status in set(statuses):
             self.drops[status].add({"t": t[dropped][statuses == status]})
         with np.errstate(all="ignore"):
+            self.ranges.add(batch)
             sight = _sight(batch)
             if batch.known.any():
                 self._add_estimates(batch, t, sight)

@@ -12,6 +12,7 @@ import numpy as np
 
 from mtkf_core.settings import keys
 from mtkf_ros.replay.summary import Summary
+from mtkf_ros.report import ranges
 from mtkf_ros.report.findings import findings
 from mtkf_ros.report.history import MOST_STATES, History, SensorHistory
 from mtkf_ros.report.pictures import Pictures
@@ -82,6 +83,8 @@ def _sections(name: str, history: History, summary: Summary) -> Iterator[Html]:
         notes = [_aside(cut)] if history.state_count > MOST_STATES else []
         yield tag("section", tag("h2", "States"), *notes, _grid(states))
     yield tag("section", tag("h2", "Sensors"), *_sensors(history, summary, pictures))
+    if history.ranges.heard():
+        yield tag("section", tag("h2", "Anchors"), *_anchors(history, pictures))
     yield tag("section", tag("h2", "Drops by reason"), *_drops(summary, pictures))
     yield tag("section", tag("h2", "Settings"), _settings(summary))
 
@@ -112,6 +115,17 @@ def _sensors(history: History, summary: Summary, pictures: Pictures) -> Iterator
         title = tag("summary", tag("h3", name))
         shown = "" if len(plotted) <= OPEN_SENSORS else None
         yield tag("details", title, _grid(pictures.sensor(sensor)), open=shown)
+
+
+def _anchors(history: History, pictures: Pictures) -> Iterator[Html]:
+    heard = history.ranges.heard()
+    rows = [{"anchor": name, **anchor.cells()} for name, anchor in heard.items()]
+    yield _table(list(rows[0]), [list(row.values()) for row in rows])
+    yield _aside(ranges.EXPLANATION)
+    for name, anchor in heard.items():
+        shown = "" if len(heard) <= OPEN_SENSORS else None
+        title = tag("summary", tag("h3", name))
+        yield tag("details", title, _grid(pictures.anchor(anchor)), open=shown)
 
 
 def _sensor_cells(name: str, sensor: SensorHistory, summary: Summary) -> dict[str, str]:

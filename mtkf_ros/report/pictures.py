@@ -9,6 +9,8 @@ import numpy as np
 
 from mtkf_ros.report.history import History, SensorHistory
 from mtkf_ros.report.plot import BLUE, GREY, INK, ORANGE, RED, Limits, Picture, Plot, limits
+from mtkf_ros.report.range_pictures import around, draw_anchors, of_anchor
+from mtkf_ros.report.ranges import AnchorHistory, Places
 from mtkf_ros.report.thinning import Columns, select
 
 SIGMAS = 1.96  # on either side hold 95%
@@ -37,12 +39,13 @@ class Pictures:
         pairs = list(combinations(moving if len(moving) > 1 else history.axes, 2))
         for pair in pairs:
             title = "Whole track" + (f", {pair[0]} and {pair[1]}" if len(pairs) > 1 else "")
-            yield _map(self._estimates, pair, history.estimates.whole).finish(title)
+            places = history.ranges.places(pair)
+            yield _map(self._estimates, pair, history.estimates.whole, places).finish(title)
         if pairs and 1 < len(history.close_up["t"]) < history.estimates.count:
             near = self._sorted(history.close_up)
             pair = max(pairs, key=lambda names: sum(np.ptp(near[name]) for name in names))
             title = f"Close-up, {near['t'][0]:,.1f} to {near['t'][-1]:,.1f} s"
-            yield _map(near, pair, True).finish(title)
+            yield _map(near, pair, True, {}).finish(title)
 
     def states(self) -> Iterator[Picture]:
         """The error if there is a truth, each state, and the process noise if it was learned."""
@@ -112,6 +115,10 @@ class Pictures:
             plot.crosses(t[~used], nis[~used], "rejected")
             yield plot.finish("Normalised innovation squared")
 
+    def anchor(self, anchor: AnchorHistory) -> Iterator[Picture]:
+        """Its residuals and its calibration."""
+        return of_anchor(self._sorted(anchor.rows.columns()), anchor.has_truth, self._over_time)
+
     def drops(self) -> Iterator[Picture]:
         """When measurements were lost, with a row for each reason."""
         drops = self._history.drops
@@ -148,7 +155,7 @@ def _main_span(times: np.ndarray) -> Limits:
     return float(near[0]), float(near[-1])
 
 
-def _map(rows: Columns, names: tuple[str, str], joined: bool) -> Plot:
+def _map(rows: Columns, names: tuple[str, str], joined: bool, anchors: Places) -> Plot:
     """`joined` says that no rows are left out, so that a line between neighbours is the path."""
     centres = np.column_stack([rows[name] for name in names])
     raw = [rows[f"{name}_raw"] for name in names]
@@ -158,8 +165,9 @@ def _map(rows: Columns, names: tuple[str, str], joined: bool) -> Plot:
     for k in range(2):
         usual = 2.5 * np.median(np.nan_to_num(deviations[k]))
         series = [centres[:, k] - usual, centres[:, k] + usual, raw[k], true[k]]
-        ends.append(limits(series, rows["sampled"]))
+        ends.append(around(limits(series, rows["sampled"]), anchors, k))
     plot = Plot.to_scale(ends[0], ends[1], names)
+    draw_anchors(plot, anchors)
     _fixes(plot, raw[0], raw[1], rows["used"])
     for (x, y), colour, label in ((true, INK, "truth"), (centres.T, BLUE, "estimate")):
         if joined:

@@ -10,10 +10,12 @@ import numpy as np
 
 from mtkf_core import Measurement, Settings, SettingsError, compiled
 from mtkf_core.settings import FILTERS, ORDERS
+from mtkf_ros.anchors import anchors
 from mtkf_ros.files import FileError
 from mtkf_ros.tune.sampling import dithered, stretches
 from mtkf_ros.tune.search import guesses, refine, search
 from mtkf_ros.tune.trial import Score, Trial
+from mtkf_ros.wording import listed
 
 FEWEST = 10  # samples to score
 SEARCH_STRETCH, SEARCH_STRETCHES = 500, 4
@@ -124,9 +126,12 @@ class Comparison:
             models.remove("static")
             self.left_out["static"] = "it has no velocity for a sensor to measure"
         models = self._possible(base, "motion.model", models)
-        filters = self._possible(
-            base, "filter", [base.filter] if "filter" in self.given else FILTERS
-        )
+        filters = [base.filter] if "filter" in self.given else list(FILTERS)
+        if anchors(base) and len(filters) > 1:
+            filters.remove(base.filter)
+            self.left_out[listed(filters)] = "they take no ranges"
+            filters = [base.filter]
+        filters = self._possible(base, "filter", filters)
         return [base.updated({"filter": f, "motion.model": m}) for f in filters for m in models]
 
     def _possible(self, base: Settings, key: str, values: Sequence[str]) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mtkf_core import Measurement, Settings, Status, Track, Tracker
 from mtkf_core.compiled import is_cached
+from mtkf_ros.anchors import anchors
 from mtkf_ros.mapping.checks import lacks_depth
 from mtkf_ros.replay.progress import quiet
 
@@ -45,6 +46,7 @@ class Trial:
     A plain Kalman filter, which rejects nothing, settles which samples are scored. Each is scored
     under a mixture of the candidate's prediction and a vague density that is the same for all.
     So one spike cannot decide the result, and a sample left unpredicted costs what a spike does.
+    With ranges, which that filter refuses, `auto` takes its place.
     """
 
     def __init__(self, settings: Settings, measurements: Sequence[Measurement]) -> None:
@@ -54,7 +56,8 @@ class Trial:
             for item in measurements
         ]
         with quiet():
-            tracker = Tracker(settings.updated({"filter": "kalman"}), is_cached("kalman"))
+            plain = "auto" if anchors(settings) else "kalman"
+            tracker = Tracker(settings.updated({"filter": plain}), is_cached(plain))
             self.reference = tracker.process(sound)
         self.dimensions = tracker.dimensions
         self.scored = _predictable(self.reference)
@@ -115,6 +118,8 @@ def _vague(track: Track) -> np.ndarray:
     for name in set(sensors[track.used]):
         rows = track.used & (sensors == name)
         z = track.measurement[rows]
+        if track.measures_range[rows].all():
+            z = np.linalg.norm(z, axis=1, keepdims=True)
         squares = np.sum((z - np.median(z, axis=0)) ** 2, axis=1)
         scale = max(np.quantile(squares, 0.9), 1e-24 * np.median(np.sum(z * z, axis=1)), 1e-100)
         half = 0.5 * (1.0 + z.shape[1])

@@ -50,7 +50,7 @@ def verdict(comparison: Comparison) -> list[str]:
     fixed = [key for key in ("filter", "motion.model", PROCESS_NOISE) if key in comparison.given]
     if fixed:
         lines.append(f"Kept as given: {', '.join(fixed)}.")
-    return lines + [f"Left out {name}: {why}." for name, why in comparison.left_out.items()]
+    return lines + [f"Left out {names}: {why}." for names, why in comparison.left_out.items()]
 
 
 def sensor_lines(final: Candidate, counts: dict[str, Counter[Status]]) -> dict[str, str]:
