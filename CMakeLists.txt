@@ -7,7 +7,8 @@ find_package(geometry_msgs REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
-set(messages msg/FadingMeasurement.msg msg/NoiseEstimate.msg msg/StateEstimate.msg)
+set(messages msg/FadingMeasurement.msg msg/NoiseEstimate.msg msg/StateEstimate.msg
+  msg/Target.msg msg/TargetArray.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} srv/SetPose.srv
   DEPENDENCIES geometry_msgs std_msgs)
 

@@ -9,12 +9,14 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
+SCENARIOS = "paper", "cameras", "crowd"  # each has its settings in config/
+
 # Each argument's default and description.
 ARGUMENTS = {
     "config": ("", "The tracker's parameter file. Default: the scenario's, if it is simulated."),
     "filter": ("", "auto, mtg, student_t or kalman. Default: as in the parameter file."),
     "simulate": ("true", "Start the simulator too."),
-    "scenario": ("paper", "What to simulate: paper or cameras."),
+    "scenario": ("paper", f"What to simulate: {', '.join(SCENARIOS)}."),
     "seed": ("0", "The simulator's seed."),
     "namespace": ("", "The namespace of both nodes."),
     "use_sim_time": ("", "Follow /clock, which the simulator then publishes. Default: false."),
@@ -24,8 +26,10 @@ ARGUMENTS = {
 def nodes(context: LaunchContext) -> list[Node]:
     given = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
     simulate = IfCondition(given["simulate"]).evaluate(context)
-    if given["scenario"] not in ("paper", "cameras"):
-        raise ValueError(f"scenario must be paper or cameras, not {given['scenario']!r}")
+    if given["scenario"] not in SCENARIOS:
+        raise ValueError(
+            f"scenario must be one of {', '.join(SCENARIOS)}, not {given['scenario']!r}"
+        )
 
     # An argument that was not given must not override the parameter file.
     clock = []

@@ -24,6 +24,8 @@ ESTIMATE = "mtkf_ros/msg/StateEstimate"
 NOISE = "mtkf_ros/msg/NoiseEstimate"
 ODOMETRY = "nav_msgs/msg/Odometry"
 POSE = "geometry_msgs/msg/PoseStamped"
+POSES = "geometry_msgs/msg/PoseArray"
+TARGETS = "mtkf_ros/msg/TargetArray"
 
 TRACKING, STARTED, COASTING, LOST = range(4)  # as in StateEstimate.msg
 
@@ -125,6 +127,39 @@ class Messages:
         """A PoseStamped from one to three coordinates and a quaternion x, y, z, w."""
         return self._class(POSE)(
             header=self.header(stamp_ns, frame), pose=self._pose(position, turn)
+        )
+
+    def poses(self, stamp_ns: int, frame: str, positions: Any) -> Any:
+        """A PoseArray from rows of one to three coordinates."""
+        poses = [self._pose(position, None) for position in positions]
+        return self._class(POSES)(header=self.header(stamp_ns, frame), poses=poses)
+
+    def target(
+        self,
+        name: str,
+        state: np.ndarray,
+        dimensions: int,
+        covariance: ArrayLike = (),
+        label: str | None = None,
+        status: int = TRACKING,
+        age: float = 0.0,
+        turn: Sequence[float] | None = None,
+    ) -> Any:
+        """A Target."""
+        return self._class("mtkf_ros/msg/Target")(
+            id=str(name),
+            label=label or "",
+            pose=self._pose(state[:dimensions], turn),
+            state=self._floats(state),
+            covariance=self._floats(covariance),
+            status=status,
+            age=float(age),
+        )
+
+    def targets(self, stamp_ns: int, frame: str, targets: Sequence[Any], dimensions: int) -> Any:
+        """A TargetArray."""
+        return self._class(TARGETS)(
+            header=self.header(stamp_ns, frame), targets=list(targets), dimensions=int(dimensions)
         )
 
     def measurement(

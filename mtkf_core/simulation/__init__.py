@@ -1,5 +1,6 @@
 """Seeded scenarios with their truth."""
 
+from mtkf_core.simulation.runs import Seed, Simulation
 from mtkf_core.simulation.scenarios import (
     CAMERA_ADDITIVE_NOISE,
     CAMERA_GAIN_DRIFT,
@@ -18,8 +19,6 @@ from mtkf_core.simulation.scenarios import (
     PAPER_PROCESS_NOISE,
     PAPER_STEPS,
     SCENARIOS,
-    Seed,
-    Simulation,
     cameras,
     paper,
     simulate,

@@ -6,18 +6,18 @@ For one seed, a shorter run of a scenario is the beginning of a longer one.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mtkf_core.measurement import Pose
-
-Seed = int | Sequence[int]
+from mtkf_core.simulation.crowd import crowd
+from mtkf_core.simulation.runs import Seed, Simulation, Waves, seeded
 
 # Section V of the paper. The state is x, y, vx, vy and a step lasts one second.
 PAPER_STEPS = 500
+PAPER_SPEED = 20.0  # steps a second, when it is shown live
 PAPER_MEAN_GAIN = 5.5
 PAPER_PROCESS_NOISE = 1.0
 PAPER_AXIS_PROCESS_COVARIANCE = PAPER_PROCESS_NOISE * np.array([[1 / 3, 1 / 2], [1 / 2, 1.0]])
@@ -35,19 +35,6 @@ CAMERA_GAIN_DRIFT = 0.01  # standard deviations, here and in the next two lines
 CAMERA_GAIN_NOISE = 0.015
 CAMERA_ADDITIVE_NOISE = 0.01  # m
 CAMERA_WRONG_FIXES = 0.005  # share of the fixes that are metres off
-
-
-@dataclass(frozen=True)
-class Simulation:
-    """One run of a scenario, with a row for each measurement in time order."""
-
-    times: np.ndarray
-    sensors: np.ndarray
-    measurements: np.ndarray  # in the sensor's frame
-    poses: list[Pose] | None  # None: one sensor, fixed at the world's origin
-    truth: np.ndarray  # positions, then velocities
-    gain_variances: np.ndarray  # the true variance of the white part of the gain
-    settings: dict[str, Any]  # what a Tracker needs to follow this run
 
 
 def simulate(name: str, seed: Seed = 0, steps: int | None = None) -> Simulation:
@@ -69,7 +56,7 @@ def paper(
     length. `gain_per_axis` draws a gain for each axis in place of one for both.
     """
     sigma = _gain_schedule(steps, gain_variances)
-    generator = _generator(seed, len(sigma))
+    generator = seeded(seed, len(sigma))
     start = PAPER_INITIAL_STATE + np.sqrt(PAPER_INITIAL_VARIANCE) * generator.standard_normal(4)
     process, gain, additive = np.hsplit(generator.standard_normal((len(sigma), 8)), [4, 6])
 
@@ -84,6 +71,7 @@ def paper(
         truth=truth,
         gain_variances=sigma,
         settings=_paper_settings(gain_per_axis),
+        speed=PAPER_SPEED,
     )
 
 
@@ -94,9 +82,9 @@ def cameras(seed: Seed = 0, steps: int | None = None) -> Simulation:
     of its own, a term in bearing², a slow drift and white noise. The default is three minutes.
     """
     count = CAMERA_STEPS if steps is None else steps
-    generator = _generator(seed, count)
-    target = _Waves(generator, channels=2, deviation=1.0, periods=(20.0, 70.0))
-    drift = _Waves(generator, len(CAMERA_GAINS), CAMERA_GAIN_DRIFT, periods=(30.0, 200.0))
+    generator = seeded(seed, count)
+    target = Waves(generator, channels=2, deviation=1.0, periods=(20.0, 70.0))
+    drift = Waves(generator, len(CAMERA_GAINS), CAMERA_GAIN_DRIFT, periods=(30.0, 200.0))
     batches = [_sightings(generator, target, drift, start=0.0)]
     while sum(len(batch) for batch in batches) < count:
         batches.append(_sightings(generator, target, drift, start=batches[-1][-1, 0]))
@@ -123,16 +111,8 @@ SCENARIOS: dict[str, Callable[[Seed, int | None], Simulation]] = {
     "paper": paper,
     "cameras": cameras,
     "per_axis": partial(paper, gain_per_axis=True),
+    "crowd": crowd,
 }
-
-
-def _generator(seed: Seed, steps: int) -> np.random.Generator:
-    """The random numbers of one run, once its seed and length have been checked."""
-    if steps < 1:
-        raise ValueError(f"a simulation needs at least one step, not {steps}")
-    if np.min(seed) < 0:
-        raise ValueError(f"a seed cannot be negative: {seed}")
-    return np.random.default_rng(seed)
 
 
 def _gain_schedule(steps: int | None, given: Sequence[float] | np.ndarray | None) -> np.ndarray:
@@ -176,32 +156,6 @@ def _paper_settings(gain_per_axis: bool) -> dict[str, Any]:
     }
 
 
-class _Waves:
-    """Smooth, bounded, random signals: each channel is a sum of sines."""
-
-    TERMS = 4
-
-    def __init__(
-        self,
-        generator: np.random.Generator,
-        channels: int,
-        deviation: float,
-        periods: tuple[float, float],
-    ) -> None:
-        self._amplitude = deviation * np.sqrt(2.0 / self.TERMS)
-        self._frequency = 2.0 * np.pi / generator.uniform(*periods, (channels, self.TERMS))
-        self._phase = generator.uniform(0.0, 2.0 * np.pi, (channels, self.TERMS))
-
-    def value(self, times: np.ndarray) -> np.ndarray:
-        return self._amplitude * np.sin(self._angle(times)).sum(axis=-1)
-
-    def rate(self, times: np.ndarray) -> np.ndarray:
-        return self._amplitude * (self._frequency * np.cos(self._angle(times))).sum(axis=-1)
-
-    def _angle(self, times: np.ndarray) -> np.ndarray:
-        return times[:, None, None] * self._frequency + self._phase
-
-
 def _camera_poses(times: np.ndarray, camera: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Position and yaw: each camera circles the arena and sweeps its view across it."""
     angle = 2.0 * np.pi * camera / len(CAMERA_GAINS) + (0.02 + 0.006 * camera) * times
@@ -211,7 +165,7 @@ def _camera_poses(times: np.ndarray, camera: np.ndarray) -> tuple[np.ndarray, np
 
 
 def _sightings(
-    generator: np.random.Generator, target: _Waves, drift: _Waves, start: float
+    generator: np.random.Generator, target: Waves, drift: Waves, start: float
 ) -> np.ndarray:
     """Rows of time, camera, its x, y and yaw, and its fix, for about a minute after `start`."""
     frames = 1000

@@ -42,6 +42,9 @@ PRESETS = {
     "geometry_msgs/msg/PoseArray": Preset(_pose("poses[]")),
     "geometry_msgs/msg/Pose": Preset({"position": "position", "orientation": "orientation"}),
     "geometry_msgs/msg/Point": Preset({"position": "x, y, z"}),
+    "mtkf_ros/msg/TargetArray": Preset(
+        _pose("targets[].pose", id="targets[].id", label="targets[].label")
+    ),
     "ros2_aruco_interfaces/msg/ArucoMarkers": Preset(_pose("poses[]", id="marker_ids[]")),
     "aruco_opencv_msgs/msg/ArucoDetection": Preset(
         _pose("markers[].pose", id="markers[].marker_id")

@@ -15,6 +15,7 @@ from ament_index_python import get_package_prefix, get_package_share_directory
 from rclpy.signals import SignalHandlerOptions
 
 from mtkf_core.settings import FILTERS
+from mtkf_core.simulation import SCENARIOS
 from mtkf_ros.conversion import NANOSECONDS, POINT, stamp_ns
 from mtkf_ros.messages import ESTIMATE, NOISE
 from mtkf_ros.nodes import endpoints
@@ -74,12 +75,18 @@ class Watcher:
             )
 
 
+def config_of(scenario: str) -> Path:
+    """The tracker's parameter file for a scenario."""
+    return Path(get_package_share_directory("mtkf_ros"), "config", f"{scenario}.yaml")
+
+
 def parse_arguments() -> argparse.Namespace:
     """The demo's options."""
     parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
     add = parser.add_argument
     add("--duration", type=float, default=20.0, metavar="SECONDS", help="default 20; may be inf")
-    add("--scenario", choices=("paper", "cameras"), default="paper", help="default paper")
+    scenarios = [name for name in SCENARIOS if config_of(name).is_file()]
+    add("--scenario", choices=scenarios, default="paper", help="default paper")
     add("--filter", choices=FILTERS, help="default: the one in config/SCENARIO.yaml")
     add("--seed", type=int, default=0, help="default 0")
     options = parser.parse_args()
@@ -91,8 +98,7 @@ def parse_arguments() -> argparse.Namespace:
 def commands(options: argparse.Namespace) -> list[list[str]]:
     """The tracker's and the simulator's command lines."""
     programs = Path(get_package_prefix("mtkf_ros"), "lib", "mtkf_ros")
-    config = Path(get_package_share_directory("mtkf_ros"), "config", f"{options.scenario}.yaml")
-    tracker = ["--params-file", str(config)]
+    tracker = ["--params-file", str(config_of(options.scenario))]
     if options.filter:
         tracker += ["-p", f"filter:={options.filter}"]
     simulator = ["-p", f"scenario:={options.scenario}", "-p", f"seed:={options.seed}"]

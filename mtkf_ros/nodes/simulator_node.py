@@ -11,16 +11,15 @@ from rclpy.node import Node
 from mtkf_core import Settings, SettingsError
 from mtkf_core.settings import values
 from mtkf_core.simulation import SCENARIOS, simulate
-from mtkf_ros.conversion import FADING, NANOSECONDS, POINT, TRANSFORMS
+from mtkf_ros.conversion import NANOSECONDS
 from mtkf_ros.messages import Messages
 from mtkf_ros.nodes import endpoints, parameters
 from mtkf_ros.nodes.endpoints import send
 from mtkf_ros.nodes.process import start_node
-from mtkf_ros.pipeline import UNNAMED_WORLD
+from mtkf_ros.scenario_topics import ScenarioTopics
 
 MAX_PER_TICK = 20  # or a simulator that has fallen behind would flood the tracker's queue
 SETTLING_TIME = 0.5  # seconds for DDS to connect the other topics once one has a subscriber
-PAPER_SPEED = 20.0
 PAUSE = Settings().track_timeout + 1.0  # between two runs, so that the track restarts
 
 # Each parameter's default, parser and description.
@@ -64,17 +63,14 @@ class SimulatorNode:
     ) -> None:
         self.node, self._repeat = node, repeat
         self._run = run = simulate(scenario, seed, steps or None)
-        self._speed = speed or (1.0 if run.poses else PAPER_SPEED)
+        self._frames, self._speed = run.frames(), speed or run.speed
         self._messages = Messages(endpoints.message_class)
-        self._truth = endpoints.publisher(node, POINT, "truth")
-        if run.poses:
-            self._tf = endpoints.publisher(node, TRANSFORMS, "/tf")
-        self._sensors = {
-            name: endpoints.publisher(node, POINT, f"{name}/target")
-            if run.poses
-            else endpoints.publisher(node, FADING, "mtkf/measurement")
-            for name in run.settings["sensors"]
+        self._topics = ScenarioTopics(run, self._messages)
+        self._publishers = {
+            topic: endpoints.publisher(node, kind, topic)
+            for topic, kind in self._topics.types.items()
         }
+        self._sensors = [self._publishers[topic] for topic in self._topics.sensors.values()]
         self._clock = None
         if node.get_parameter("use_sim_time").value:
             self._clock = endpoints.publisher(node, "rosgraph_msgs/msg/Clock", "/clock")
@@ -82,7 +78,7 @@ class SimulatorNode:
         self._first_stamp = 0
         self._began: float | None = None
         self._sent = 0
-        topics = ", ".join(sensor.topic_name for sensor in self._sensors.values())
+        topics = ", ".join(sensor.topic_name for sensor in self._sensors)
         logger.info(
             f"{scenario}, seed {seed}, at {self._speed:g} times real time: "
             f"waiting for a subscriber to {topics}"
@@ -95,7 +91,7 @@ class SimulatorNode:
     def tick(self) -> None:
         """Publish what has become due."""
         if self._began is None:
-            if any(sensor.get_subscription_count() for sensor in self._sensors.values()):
+            if any(sensor.get_subscription_count() for sensor in self._sensors):
                 self._began = time.monotonic() + SETTLING_TIME
                 self._first_stamp = time.time_ns() + round(SETTLING_TIME * NANOSECONDS)
             return
@@ -105,24 +101,14 @@ class SimulatorNode:
             send(self._clock, self._clock.msg_type(clock=now))
         times = self._run.times
         for _ in range(MAX_PER_TICK):
-            lap, row = divmod(self._sent, len(times))
-            t = lap * (times[-1] + PAUSE) + times[row]
+            lap, frame = divmod(self._sent, len(self._frames))
+            rows = self._frames[frame]
+            t = lap * (times[-1] + PAUSE) + times[rows[0]]
             if t > elapsed or (lap and not self._repeat):
                 break
-            self._publish(row, self._stamp(t))
+            for topic, message in self._topics.messages(rows, self._stamp(t)):
+                send(self._publishers[topic], message)
             self._sent += 1
 
     def _stamp(self, t: float) -> int:
         return self._first_stamp + round(t * NANOSECONDS)
-
-    def _publish(self, row: int, stamp: int) -> None:
-        run, messages = self._run, self._messages
-        sensor, z = str(run.sensors[row]), run.measurements[row]
-        send(self._truth, messages.point(stamp, UNNAMED_WORLD, run.truth[row, : len(z)]))
-        if run.poses:
-            pose = run.poses[row]
-            seat = messages.transform(stamp, UNNAMED_WORLD, sensor, pose.position, pose.rotation)
-            send(self._tf, messages.transforms([seat]))
-            send(self._sensors[sensor], messages.point(stamp, sensor, z))
-        else:
-            send(self._sensors[sensor], messages.measurement(stamp, UNNAMED_WORLD, z))

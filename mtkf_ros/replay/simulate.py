@@ -9,18 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from mtkf_core import Settings
 from mtkf_core.simulation import SCENARIOS, Simulation, simulate
-from mtkf_ros.conversion import FADING, NANOSECONDS, POINT, TRANSFORMS
+from mtkf_ros.conversion import NANOSECONDS
 from mtkf_ros.files import FileError
 from mtkf_ros.files.output import check_output
 from mtkf_ros.files.table_writer import write_table
 from mtkf_ros.messages import Messages
-from mtkf_ros.pipeline import UNNAMED_WORLD, sensor_topics
 from mtkf_ros.replay.outputs import STANDARD_OUTPUT, output_kind, output_path
-from mtkf_ros.replay.topics import NODE
+from mtkf_ros.scenario_topics import TRUTH, ScenarioTopics
 
-TRUTH_TOPIC = "/truth"
 MAX_STEPS = 10_000_000
 
 
@@ -49,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
     name = str(args.output)
     if kind == "bag":
         _write_bag(args.output, stamps, simulation, args.force)
-        options = ["--config", args.scenario, "--truth", TRUTH_TOPIC]
+        options = ["--config", args.scenario, "--truth", f"/{TRUTH}"]
     else:
         write_table(args.output, stamps, _columns(simulation), overwrite=args.force)
         options = [*(() if simulation.poses else ("--config", args.scenario)), "--truth", name]
@@ -70,35 +67,23 @@ def _columns(simulation: Simulation) -> dict[str, np.ndarray]:
         fixes = np.array([pose.position + pose.rotation[:, :size] @ z for pose, z in pairs])
     axes = "xyz"[:size]
     true_names = [f"true_{prefix}{axis}" for prefix in ("", "v") for axis in axes]
-    return dict(zip([*axes, *true_names], [*fixes.T[:size], *simulation.truth.T], strict=True))
+    columns = dict(zip([*axes, *true_names], [*fixes.T[:size], *simulation.truth.T], strict=True))
+    return columns if simulation.ids is None else {**columns, "true_id": simulation.ids}
 
 
 def _write_bag(path: Path, stamps: np.ndarray, simulation: Simulation, overwrite: bool) -> None:
     from mtkf_ros.files.bag_writer import BagWriter
     from mtkf_ros.files.message_types import message_class
 
-    settings = Settings.from_dict(simulation.settings)
-    world = settings.world_frame or UNNAMED_WORLD
-    topics = {name: topic.replace("~", NODE) for name, topic in sensor_topics(settings).items()}
+    topics = ScenarioTopics(simulation, Messages(message_class), states_gain=True)
+    names = {topic: "/" + topic.lstrip("/") for topic in topics.types}
     with BagWriter(path, overwrite=overwrite) as bag:
-        messages = Messages(message_class)
-        if simulation.poses:
-            bag.add_topic("/tf", TRANSFORMS)
-        for topic in topics.values():
-            bag.add_topic(topic, POINT if simulation.poses else FADING)
-        bag.add_topic(TRUTH_TOPIC, POINT)
-        for k, stamp in enumerate(stamps.tolist()):
-            sensor, z = str(simulation.sensors[k]), simulation.measurements[k]
-            if simulation.poses:
-                pose = simulation.poses[k]
-                transform = messages.transform(stamp, world, sensor, pose.position, pose.rotation)
-                bag.write("/tf", stamp, messages.transforms([transform]))
-                message = messages.point(stamp, sensor, z)
-            else:
-                message = messages.measurement(stamp, world, z, settings.sensors[sensor].mean_gain)
-            bag.write(topics[sensor], stamp, message)
-            truth = messages.point(stamp, world, simulation.truth[k, : len(z)])
-            bag.write(TRUTH_TOPIC, stamp, truth)
+        for topic, kind in topics.types.items():
+            bag.add_topic(names[topic], kind)
+        for rows in simulation.frames():
+            stamp = int(stamps[rows[0]])
+            for topic, message in topics.messages(rows, stamp):
+                bag.write(names[topic], stamp, message)
 
 
 def _whole(low: int, high: int) -> Callable[[str], int]:

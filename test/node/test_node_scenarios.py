@@ -102,7 +102,7 @@ def test_launch_the_tracker_alone_with_a_file(graph, key):
     ("argument", "cause"),
     [
         ("config:=none.yaml", "none.yaml is not a file"),
-        ("scenario:=moon", "scenario must be paper or cameras"),
+        ("scenario:=moon", "scenario must be one of paper, cameras"),
         ("filter:=best", "filter must be one of"),
     ],
 )

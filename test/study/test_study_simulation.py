@@ -13,7 +13,7 @@ def test_a_seed_fixes_a_run_whatever_its_length(name):
     assert len(short.times) == len(short.truth) == len(short.sensors) == 50
     np.testing.assert_allclose(short.measurements, long.measurements[:50], rtol=1e-12)
     assert not np.allclose(short.measurements, other.measurements)
-    assert np.all(np.diff(long.times) > 0.0)
+    assert np.all(np.diff([long.times[rows[0]] for rows in long.frames()]) > 0.0)
     assert set(Settings.from_dict(long.settings).sensors) == set(long.sensors)
 
 
