@@ -18,10 +18,12 @@ from mtkf_ros.files.table_fields import Unconfirmed
 from mtkf_ros.files.table_reader import TableReader
 from mtkf_ros.mapping.items import Fields, Item
 from mtkf_ros.mapping.reader import NotAnInput, Reader
-from mtkf_ros.mapping.selection import Tally
+from mtkf_ros.mapping.selection import MAX_NAMES, Tally
 from mtkf_ros.replay.inputs import add_source_arguments
 from mtkf_ros.replay.topics import is_static
 from mtkf_ros.wording import many, number, printable
+
+CROWDED = 0.05  # share of the detections; fewer at one stamp are a repeat or a rare ghost
 
 
 @dataclass
@@ -34,7 +36,10 @@ class Survey:
     is_tf: bool = False
     count: int = 0
     detections: int = 0
+    crowded: int = 0  # detections that have the stamp and the sensor of the one before
+    parents: dict[str, str] = field(default_factory=dict)  # on tf, each id's frame
     span: tuple[int, int] | None = None
+    _last: object = None
     tallies: dict[str, Tally] = field(
         default_factory=lambda: {name: Tally() for name in ("frame", "ids", "labels", "sensors")}
     )
@@ -46,6 +51,11 @@ class Survey:
             self.span = min(first, time), max(last, time)
         for item in items:
             self.detections += item.fault is None
+            moment = item.stamp or time, item.sensor
+            self.crowded += moment == self._last
+            self._last = moment
+            if self.is_tf and item.id and len(self.parents) < MAX_NAMES:
+                self.parents[item.id] = frame_name(item.frame)
             names = frame_name(item.frame), item.id, item.label, item.sensor
             for tally, name in zip(self.tallies.values(), names, strict=True):
                 if name:
@@ -65,9 +75,21 @@ class Survey:
         ids = [name for name, _ in self.tallies["ids"].most_common() if name]
         if self.is_tf:  # the robot's own frames are the commonest, and a tag's has a number
             ids.sort(key=lambda name: not re.search(r"[:_]\d+$", name))
-        if len(ids) > 1 or (ids and self.is_tf):
-            settings["id"] = (ids[0],)
-        yield f"  {shlex.join(command)} {as_options(settings)}".rstrip()
+        one = {"id": ids[0]} if len(ids) > 1 or (ids and self.is_tf) else {}
+        yield f"  {shlex.join(command)} {as_options({**settings, **one})}".rstrip()
+        if every := self._for_all(ids):
+            yield "  or, for every target at once:"
+            yield f"  {shlex.join(command)} {as_options({**settings, **every})}"
+
+    def _for_all(self, ids: list[str]) -> dict[str, str]:
+        """The settings that track each target, if there are several."""
+        if self.is_tf:
+            parent = self.parents.get(ids[0]) if ids else None
+            has_siblings = parent and list(self.parents.values()).count(parent) > 1
+            return {"targets": "by_id", "frame": str(parent)} if has_siblings else {}
+        if len(ids) > 1:
+            return {"targets": "by_id"}
+        return {"targets": "many"} if self.crowded > CROWDED * self.detections and not ids else {}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

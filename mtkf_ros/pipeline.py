@@ -27,6 +27,7 @@ from mtkf_ros.mapping.paths import Schema
 from mtkf_ros.mapping.reader import Reader
 from mtkf_ros.mapping.selection import Selection, check_selectable, reading_sensors
 from mtkf_ros.stamps import Stamps
+from mtkf_ros.target_frames import TargetFrames
 
 DEFAULT_TOPIC = "~/measurement"
 UNNAMED_WORLD = "world"
@@ -95,7 +96,7 @@ class Pipeline:
         self._settings = settings
         self._sources: dict[str, _Source] = {}
         self._lanes = {name: _Lane() for name in settings.sensors}
-        self._targets: set[str | None] = set()  # the frames that are read from tf as detections
+        self._targets = TargetFrames(settings)
         self._numbers = count()
         self.reset()
 
@@ -114,7 +115,7 @@ class Pipeline:
 
     def reconfigure(self, settings: Settings) -> None:
         """Take over settings that differ in keys that may change while running."""
-        self._settings = settings
+        self._settings = self._targets.settings = settings
 
     @property
     def world_frame(self) -> str:
@@ -142,12 +143,8 @@ class Pipeline:
                 f"motion.model, or track the values themselves with `measures: position`"
             )
         is_tf = type_name == TRANSFORMS
-        if is_tf and own.id is not None:
-            if own.id == settings.world_frame:
-                raise ValueError(f"{own.id!r} cannot be both the target and world_frame")
-            if own.id == settings.target_frame and settings.publish_tf:
-                raise ValueError(f"{own.id!r} is read from tf, so target_frame needs another name")
-            self._targets.add(own.id)
+        if is_tf:
+            self._targets.connect(sensor)
         exact = reader.is_range or (type_name == conversion.FADING and not reader.has_values)
         self._sources[sensor] = _Source(reader, is_tf, None if exact else Pose.IDENTITY)
         return reader
@@ -180,11 +177,12 @@ class Pipeline:
 
     def add_transforms(self, message: Any, now_ns: int, static: bool = False) -> Sequence[Sample]:
         """Take a TFMessage. Returns the frames that waited for it."""
-        if self._targets and not static:  # where a target is must not decide where its sensor is
+        if self._targets.may_occur and not static:
+            hides, world = self._targets.hides, self.world_frame
             others = [
                 item
                 for item in message.transforms
-                if frame_name(item.child_frame_id) not in self._targets
+                if not hides(item.header.frame_id, item.child_frame_id, world)
             ]
             message = SimpleNamespace(transforms=others)
         self.transforms.add(message, now_ns, static)
@@ -227,8 +225,8 @@ class Pipeline:
         source = self._sources[sensor]
         items = source.reader.read(message)
         if source.is_tf:
-            ours = self._settings.target_frame if self._settings.publish_tf else ""
-            items = [item for item in items if item.id not in (ours, self.world_frame)]
+            admits, world = self._targets.admits, self.world_frame
+            items = [item for item in items if admits(sensor, item.frame, item.id or "", world)]
         groups = self.selection.groups(sensor, items)
         # tf carries much else, so a message there does not say that a detector saw nothing.
         if not groups and not source.is_tf:

@@ -14,7 +14,9 @@ from pathlib import Path
 from mtkf_ros import interrupts
 from mtkf_ros.files import FileError
 from mtkf_ros.files.output import check_output, write_text
+from mtkf_ros.replay import targets
 from mtkf_ros.replay.inputs import add_input_arguments, open_input
+from mtkf_ros.replay.lives import TargetsSummary
 from mtkf_ros.replay.outputs import STANDARD_OUTPUT, open_output, output_kind, output_path
 from mtkf_ros.replay.progress import progress
 from mtkf_ros.replay.recordings import Recording
@@ -52,7 +54,8 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args, inputs)
     with open_input(args) as recording:
         truth = None if args.truth is None else Truth(args.truth, recording)
-        summary = Summary(recording.settings, args.smooth)
+        is_one = recording.settings.targets == "one"
+        summary = (Summary if is_one else TargetsSummary)(recording.settings, args.smooth)
         sinks: list[Callable[[Batch], None]] = [summary.add]
         if args.report:
             from mtkf_ros.report import Report
@@ -109,9 +112,10 @@ def _replay(
         # Every row makes several tuples, none in a cycle: looking for cycles would take a tenth.
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(100_000)
+        source = batches if recording.settings.targets == "one" else targets.batches
         try:
             with progress(args.input.name) as show:
-                for batch in batches(recording, truth, args.smooth, show):
+                for batch in source(recording, truth, args.smooth, show):
                     with interrupts.postponed():
                         for sink in sinks:
                             sink(batch)

@@ -172,6 +172,8 @@ class TableFields:
                 found["id"] = (name,)
                 break
             found.setdefault("id", (name,))
+        if anchor.casefold() == "true_x" and "true_id" in self._lower:
+            found["id"] = ("true_id",)
         frames = guess.beside(self._names, anchor, r"header[._]frame[_ ]id")
         return found | {"frame": (frames[0],)} if frames and not self.is_plain else found
 

@@ -94,13 +94,20 @@ class TableWriter(FileOutput):
         # A tracker knows its dimensions for sure only once it has an estimate. Rows wait till then.
         self._early = SpooledTemporaryFile(1 << 20)  # noqa: SIM115
 
-    def write(self, stamps: Stamps, track: Track, turns: np.ndarray | None = None) -> None:
-        """Add a row for each of the track's, with these stamps in nanoseconds and quaternions."""
+    def write(
+        self,
+        stamps: Stamps,
+        track: Track,
+        turns: np.ndarray | None = None,
+        targets: Sequence[str | None] | None = None,
+    ) -> None:
+        """Add a row for each of the track's: stamps in nanoseconds, quaternions, tracks' names."""
         if len(stamps) != len(track):
             raise ValueError(f"{len(stamps)} stamps for {len(track)} rows")
         if not self._started:
             self._names = track.state_names
             self._last_names = () if turns is None else ("qx", "qy", "qz", "qw")
+            self._last_names += () if targets is None else ("target",)
             if not np.isnan(track.state).all():
                 self._start()
         if track.state_names != self._names:
@@ -110,14 +117,15 @@ class TableWriter(FileOutput):
             block = track[rows]
             lead = (_times(stamps[rows]), _texts(block.sensor), _texts(block.status))
             gains = (block.gain, block.gain_variance, *(() if turns is None else turns[rows].T))
+            last = [] if targets is None else [[_text(name or "") for name in targets[rows]]]
             if self._started:
                 numbers = np.column_stack((block.state, block.covariance[upper], *gains))
-                self.append(_lines(*lead, _numbers(numbers)))
+                self.append(_lines(*lead, _numbers(numbers), *last))
             else:
                 # In hexadecimal, since a sensor's name may hold a line break.
                 starts = (b",".join(cells).hex().encode() for cells in zip(*lead, strict=True))
                 with self.guard():
-                    self._early.write(_lines(starts, _numbers(np.column_stack(gains))))
+                    self._early.write(_lines(starts, _numbers(np.column_stack(gains)), *last))
 
     def _start(self) -> None:
         self._started, names = True, self._names

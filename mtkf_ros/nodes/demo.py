@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import math
 import subprocess
 import sys
 import time
@@ -15,64 +14,11 @@ from ament_index_python import get_package_prefix, get_package_share_directory
 from rclpy.signals import SignalHandlerOptions
 
 from mtkf_core.settings import FILTERS
-from mtkf_core.simulation import SCENARIOS
-from mtkf_ros.conversion import NANOSECONDS, POINT, stamp_ns
-from mtkf_ros.messages import ESTIMATE, NOISE
-from mtkf_ros.nodes import endpoints
+from mtkf_core.simulation import SCENARIOS, simulate
 from mtkf_ros.nodes.process import StopSignals, leave_ros
+from mtkf_ros.nodes.watchers import OneWatcher, TargetsWatcher
 
 START_TIMEOUT = 60.0  # seconds
-LINE_PERIOD = 0.5
-MAX_UNMATCHED = 1000
-HEADING = (
-    f"{'time (s)':>8}  {'estimate x, y (m)':>20}  {'error (m)':>9}  {'± (m)':>8}  "
-    f"{'sensor':<8}  {'mean gain':>9}  {'gain variance':>13}"
-)
-
-
-class Watcher:
-    """Joins the estimate, the noise and the truth by their stamps, and prints them."""
-
-    def __init__(self, node: Any) -> None:
-        self.errors: list[float] = []
-        self.began: float | None = None
-        self._first_stamp = 0
-        self._printed = -math.inf
-        self._unmatched: dict[int, dict[str, Any]] = {}
-        for kind, topic in (ESTIMATE, "mtkf/estimate"), (NOISE, "mtkf/noise"), (POINT, "truth"):
-            endpoints.subscription(node, kind, topic, self._taker(kind), endpoints.DEPTH)
-
-    def _taker(self, kind: str) -> Any:
-        def take(message: Any) -> None:
-            stamp = stamp_ns(message.header)
-            parts = self._unmatched.setdefault(stamp, {})
-            parts[kind] = message
-            if len(parts) == 3:
-                del self._unmatched[stamp]
-                self._show(stamp, parts[ESTIMATE], parts[NOISE], parts[POINT].point)
-            elif len(self._unmatched) > MAX_UNMATCHED:
-                del self._unmatched[next(iter(self._unmatched))]
-
-        return take
-
-    def _show(self, stamp: int, estimate: Any, noise: Any, truth: Any) -> None:
-        x, y, *_ = estimate.state
-        self.errors.append(math.hypot(x - truth.x, y - truth.y))
-        now = time.monotonic()
-        if self.began is None:
-            self.began, self._first_stamp = now, stamp
-            print(HEADING)
-        if now - self._printed >= LINE_PERIOD:
-            self._printed = now
-            spread = math.sqrt(
-                estimate.covariance[0] + estimate.covariance[len(estimate.state) + 1]
-            )
-            print(
-                f"{(stamp - self._first_stamp) / NANOSECONDS:8.1f}  {x:9.2f}, {y:9.2f}  "
-                f"{self.errors[-1]:9.3f}  {spread:8.3f}  {noise.sensor:<8}  "
-                f"{noise.mean_gain:9.3f}  {noise.gain_variance:13.3g}",
-                flush=True,
-            )
 
 
 def config_of(scenario: str) -> Path:
@@ -110,7 +56,9 @@ def commands(options: argparse.Namespace) -> list[list[str]]:
 
 def watch(node: Any, options: argparse.Namespace, children: list[Any], stop: StopSignals) -> str:
     """Print until the time is up or a signal arrives. Returns what went wrong, if anything."""
-    watcher, started, problem = Watcher(node), time.monotonic(), ""
+    is_one = simulate(options.scenario, steps=1).ids is None
+    watcher = (OneWatcher if is_one else TargetsWatcher)(node)
+    started, problem = time.monotonic(), ""
     while not stop.received and not problem:
         rclpy.spin_once(node, timeout_sec=0.1)
         if watcher.began is not None and time.monotonic() - watcher.began > options.duration:

@@ -11,7 +11,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from mtkf_core import Estimate, Status, Tracker
+from mtkf_core import Estimate, MultiTracker, Status, Tracker
 from mtkf_ros.mapping.selection import Selection
 from mtkf_ros.nodes import endpoints
 from mtkf_ros.nodes.activity import Activity
@@ -52,7 +52,7 @@ class SensorHealth:
         """Count a measurement stamped `t`, and log a fault if it is news."""
         status = estimate.status
         self.counts[status] += 1
-        if status is Status.OTHER_TARGET:
+        if status is Status.OTHER_TARGET or status is Status.UNCONFIRMED:
             return
         if status.used:
             self.used.note(t, now)
@@ -128,7 +128,7 @@ class SensorHealth:
 class Diagnostics:
     """Publishes a status for the track and one for each sensor."""
 
-    def __init__(self, node: Node, tracker: Tracker) -> None:
+    def __init__(self, node: Node, tracker: Tracker | MultiTracker) -> None:
         self._node, self._tracker = node, tracker
         self._name = node.get_fully_qualified_name().lstrip("/")
         self._publisher = endpoints.publisher(

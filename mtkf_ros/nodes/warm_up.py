@@ -8,17 +8,18 @@ import subprocess
 import sys
 import threading
 
-from mtkf_core import Settings, Tracker, compiled
+from mtkf_core import MultiTracker, Settings, Tracker, compiled
 
 logger = logging.getLogger("mtkf")
 
 
 class WarmUp:
-    """Makes a Tracker. On a cold cache it runs on NumPy while a child process compiles."""
+    """Makes the tracker. On a cold cache it runs on NumPy while a child process compiles."""
 
     def __init__(self, settings: Settings) -> None:
         self.is_compiled = compiled.available() and compiled.is_cached(settings.filter)
-        self.tracker = Tracker(settings, compiled=self.is_compiled)
+        self._kind = Tracker if settings.targets == "one" else MultiTracker
+        self.tracker = self._kind(settings, compiled=self.is_compiled)
         self._child: subprocess.Popen[bytes] | None = None
         self._loaded = False
 
@@ -54,7 +55,7 @@ class WarmUp:
         """Even loading from the cache takes half a second, so that too is done on the side."""
         status = child.wait()
         if status == 0 and compiled.is_cached(settings.filter):
-            Tracker(settings, compiled=True)
+            self._kind(settings, compiled=True)
             self._loaded = True
         elif status >= 0:
             logger.warning(

@@ -13,12 +13,14 @@ from mtkf_core import Status
 from mtkf_ros.conversion import TRANSFORMS
 from mtkf_ros.files import FileError
 from mtkf_ros.files.table_writer import TableWriter, TumWriter
-from mtkf_ros.messages import ESTIMATE, NOISE, ODOMETRY, POSE, Messages
+from mtkf_ros.messages import ESTIMATE, NOISE, ODOMETRY, POSE, TARGETS, Messages
 from mtkf_ros.orientation import Orientation
 from mtkf_ros.pipeline import UNNAMED_WORLD
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.run import Batch
+from mtkf_ros.replay.targets import TargetsBatch
 from mtkf_ros.replay.topics import NODE
+from mtkf_ros.scene_messages import MARKERS, SceneMessages
 
 # Whoever types one of these does not want a bag's folder of that name.
 OTHER_FORMATS = ".gz .htm .html .json .npy .npz .parquet .png .tsv .txt .xls .xlsx .yaml .yml"
@@ -46,12 +48,17 @@ def open_output(
     path: Path, recording: Recording, overwrite: bool, inputs: Sequence[Path]
 ) -> Iterator[tuple[Callable[[Batch], None], Callable[[], Path]]]:
     """Gives a function that writes a batch, and one that keeps what is written as partial."""
-    kind = output_kind(path)
+    kind, is_one = output_kind(path), recording.settings.targets == "one"
+    if kind == "tum" and not is_one:
+        raise FileError(
+            f"cannot write {path}: a TUM file holds one target. Write FILE.csv or a bag"
+        )
     if kind == "bag":
         from mtkf_ros.files.bag_writer import BagWriter
 
         with BagWriter(path, overwrite=overwrite, inputs=inputs) as bag:
-            yield _BagOutput(bag, recording).write, bag.keep_partial
+            output = _BagOutput if is_one else _TargetsBagOutput
+            yield output(bag, recording).write, bag.keep_partial
     else:
         writer = TableWriter if kind == "table" else TumWriter
         with writer(path, overwrite=overwrite, inputs=inputs) as table:
@@ -60,10 +67,10 @@ def open_output(
             def write(batch: Batch) -> None:
                 turns = None
                 if recording.settings.publish_orientation:
-                    turns = np.array(
-                        [turn or [np.nan] * 4 for turn in batch.orientations(smoother)]
-                    )
-                table.write(batch.row_stamps, batch.track, turns)
+                    found = [turn or (np.nan,) * 4 for turn in batch.orientations(smoother)]
+                    turns = np.reshape(found, (-1, 4))
+                names = () if batch.names is None else (batch.names,)
+                table.write(batch.row_stamps, batch.track, turns, *names)
 
             yield write, table.keep_partial
 
@@ -107,3 +114,37 @@ class _BagOutput:
                 if settings.publish_tf:
                     transform = messages.transform(stamp, frame, target, position, turn)
                     write("/tf", now, messages.transforms([transform]))
+
+
+class _TargetsBagOutput:
+    """The node's topics for many targets: the noise for every row, the tracks for every frame."""
+
+    def __init__(self, bag: Any, recording: Recording) -> None:
+        from mtkf_ros.files.message_types import message_class
+
+        self._bag, self._recording, self._messages = bag, recording, SceneMessages(message_class)
+        self._log_time, self._tf_stamp = 0, -1
+        for name, kind in ("noise", NOISE), ("targets", TARGETS), ("markers", MARKERS):
+            bag.add_topic(f"{NODE}/{name}", kind)
+        if recording.settings.publish_tf:
+            bag.add_topic("/tf", TRANSFORMS)
+
+    def write(self, batch: Batch) -> None:
+        assert isinstance(batch, TargetsBatch)
+        write, messages, settings = self._bag.write, self._messages, self._recording.settings
+        frame, size = self._recording.world_frame or UNNAMED_WORLD, batch.track.dimensions
+        stamps = iter(batch.stamps.tolist())
+        for _, rows, _, _, scene in batch.steps:
+            if scene and (scene.targets or "wild_stamp" not in rows.status):
+                self._log_time = max(scene.stamp, 0)
+            now = self._log_time
+            for estimate in rows:
+                write(f"{NODE}/noise", now, messages.noise(estimate, next(stamps), frame))
+            if scene is None:
+                continue
+            write(f"{NODE}/targets", now, messages.target_array(scene, frame, size))
+            markers = messages.markers(scene, frame, size, settings.track_timeout)
+            write(f"{NODE}/markers", now, markers)
+            if settings.publish_tf and scene.targets and size and scene.stamp != self._tf_stamp:
+                self._tf_stamp = scene.stamp
+                write("/tf", now, messages.target_frames(scene, frame, size, settings))

@@ -35,6 +35,11 @@ class Batch:
     def __len__(self) -> int:
         return len(self.row_stamps)
 
+    @property
+    def names(self) -> Sequence[str | None] | None:
+        """Each row's track, where there are many."""
+        return None
+
     @cached_property
     def measurements(self) -> Sequence[Measurement]:
         return [detection.measurement for detection in self.detections]
@@ -100,7 +105,7 @@ def batches(
     """Replay a recording, and `show` how far it has got. Smoothing holds all of it in memory."""
     count = 0
     for chunk, track in _smoothed(recording, show) if smooth else _filtered(recording):
-        yield _batch(recording, chunk, track, truth)
+        yield as_batch(recording, chunk, track, truth)
         count += len(chunk)
         if not smooth:
             show(recording.progress(), count)
@@ -110,7 +115,7 @@ def rows(recording: Recording) -> Iterator[Row]:
     """The target's rows without estimates. A tracker runs only if it may have to choose."""
     if not recording.has_arrays:
         return single(recording)
-    tracker = Tracker(recording.settings, _compiled(recording))
+    tracker = Tracker(recording.settings, is_worth_compiling(recording))
     return (row for chunk, _ in tracked(recording, tracker, BATCH) for row in chunk)
 
 
@@ -121,14 +126,14 @@ def _smoothed(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Tra
         measurements += [detection.measurement for _, detection in chunk]
         show(recording.progress(), len(measurements))
     if chunks:
-        track = mtkf_core.smooth(recording.settings, measurements, _compiled(recording))
+        track = mtkf_core.smooth(recording.settings, measurements, is_worth_compiling(recording))
         for k, chunk in enumerate(chunks):
             yield chunk, track[k * BATCH : (k + 1) * BATCH]
 
 
 def _filtered(recording: Recording) -> Iterator[tuple[list[Row], Track]]:
     """The rows and their estimates, which have the same dimensions throughout."""
-    compiled = _compiled(recording)
+    compiled = is_worth_compiling(recording)
     tracker = Tracker(recording.settings, compiled)
     chunks = tracked(recording, tracker, BATCH)
     for chunk, track in chunks:
@@ -145,14 +150,15 @@ def _filtered(recording: Recording) -> Iterator[tuple[list[Row], Track]]:
     yield from tracked(recording, tracker, BATCH)
 
 
-def _compiled(recording: Recording) -> bool:
+def is_worth_compiling(recording: Recording) -> bool:
     """Whether compiled code is at hand, or worth waiting for."""
     return is_cached(recording.settings.filter) or (
         available() and recording.length() >= WORTH_COMPILING
     )
 
 
-def _batch(recording: Recording, chunk: list[Row], track: Track, truth: Truth | None) -> Batch:
+def as_batch(recording: Recording, chunk: list[Row], track: Track, truth: Truth | None) -> Batch:
+    """Blanks the estimates that are of another time than their row."""
     stamps, detections = [row[0] for row in chunk], [row[1] for row in chunk]
     times = [detection.measurement.t for detection in detections]
     if 0 in stamps:

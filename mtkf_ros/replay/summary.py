@@ -39,7 +39,7 @@ class Summary:
 
     @property
     def used(self) -> int:
-        return self.tracks + sum(counts[Status.FUSED] for counts in self.counts.values())
+        return sum(own[Status.STARTED] + own[Status.FUSED] for own in self.counts.values())
 
     @property
     def tracks(self) -> int:

@@ -1,10 +1,11 @@
-"""The target's true path, from a topic or a table, and the errors against it."""
+"""The true paths, from a topic or a table, and the errors against it."""
 
 from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -25,6 +26,51 @@ from mtkf_ros.replay.topics import find_topic, require_topic
 MAX_STEPS = 3
 
 Fix = tuple[int, Sequence[float]]
+
+
+class Course:
+    """One target's true positions. All are added before any is asked for."""
+
+    def __init__(self) -> None:
+        self._stamps, self._values, self._size = array("q"), array("d"), 0
+
+    def add(self, stamp: int, position: Sequence[float]) -> None:
+        size = self._size = self._size or len(position)
+        if size and len(position) == size and math.hypot(*position) < 1e100:
+            self._stamps.append(stamp)
+            self._values.extend(position)
+
+    @property
+    def times(self) -> np.ndarray:
+        return self._path[0]
+
+    def meets(self, first: int, last: int) -> bool:
+        """Whether some of it lies between these stamps."""
+        return bool(self.times[0] <= last and first <= self.times[-1])
+
+    def at(self, stamps: np.ndarray, dimensions: int) -> np.ndarray:
+        """The position at each stamp. NaN outside the truth, in its gaps and for axes it lacks."""
+        times, positions, widest = self._path
+        result = np.full((len(stamps), dimensions), np.nan)
+        if len(times):
+            after = np.searchsorted(times, stamps).clip(max=len(times) - 1)
+            before = np.where(times[after] == stamps, after, (after - 1).clip(min=0))
+            gap = times[after] - times[before]
+            inside = (times[before] <= stamps) & (stamps <= times[after]) & (gap <= widest)
+            share = ((stamps - times[before]) / gap.clip(min=1))[:, None]
+            between = (1.0 - share) * positions[before] + share * positions[after]
+            result[inside, : positions.shape[1]] = between[inside, :dimensions]
+        return result
+
+    @cached_property
+    def _path(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Sorted stamps, their positions, and the widest gap to interpolate."""
+        order = np.argsort(self._stamps, kind="stable")
+        times = np.array(self._stamps, np.int64)[order]
+        positions = np.reshape(self._values, (len(times), self._size))[order]
+        steps = np.diff(times)
+        usual = float(np.median(steps[steps > 0])) if steps.any() else 0.0
+        return times, positions, max(NANOSECONDS, MAX_STEPS * usual)
 
 
 class Truth:
@@ -52,58 +98,49 @@ class Truth:
             raise FileError(f"--truth takes a table or a topic of the input, and {name} is a bag")
         else:
             self._fixes = self._from_table(Path(name))
-            if not len(self._path[0]):
+            if not self.courses:
                 raise FileError(f"--truth: {name} has no row with a time and a position")
 
     def at(self, stamps: np.ndarray, dimensions: int) -> np.ndarray:
-        """The position at each stamp. NaN outside the truth, in its gaps and for axes it lacks."""
-        times, positions, widest = self._path
-        result = np.full((len(stamps), dimensions), np.nan)
-        if len(times):
-            after = np.searchsorted(times, stamps).clip(max=len(times) - 1)
-            before = np.where(times[after] == stamps, after, (after - 1).clip(min=0))
-            gap = times[after] - times[before]
-            inside = (times[before] <= stamps) & (stamps <= times[after]) & (gap <= widest)
-            share = ((stamps - times[before]) / gap.clip(min=1))[:, None]
-            between = (1.0 - share) * positions[before] + share * positions[after]
-            result[inside, : positions.shape[1]] = between[inside, :dimensions]
-        return result
+        """The one target's position at each stamp."""
+        return self._course.at(stamps, dimensions)
 
     def explain(self) -> str:
         """Why no estimate could be scored."""
-        times = self._path[0] / NANOSECONDS
-        if not len(times):
+        if not self.courses:
             return f"{self.name} gave no usable position" + (self._fault and f": {self._fault}")
+        if self._recording.settings.targets != "one":
+            return f"no track is at a time and place, or has an id, of {self.name}"
+        times = self._course.times / NANOSECONDS
         return f"no estimate lies within {self.name}, from {times[0]:.3f} to {times[-1]:.3f} s"
 
     @cached_property
-    def _path(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """Sorted stamps, their positions, and the widest gap to interpolate."""
-        times, positions = _stacked(self._fixes)
-        steps = np.diff(times)
-        usual = float(np.median(steps[steps > 0])) if steps.any() else 0.0
-        return times, positions, max(NANOSECONDS, MAX_STEPS * usual)
+    def courses(self) -> dict[str | None, Course]:
+        """Each true target's course, by its id."""
+        courses: dict[str | None, Course] = defaultdict(Course)
+        for name, fix in self._fixes:
+            courses[name].add(*fix)
+        return {name: course for name, course in courses.items() if len(course.times)}
 
-    def _from_table(self, path: Path) -> Iterator[Fix]:
+    @cached_property
+    def _course(self) -> Course:
+        """Of a truth with several ids, that of the one that is tracked."""
+        courses = self.courses
+        wanted = courses.keys() & self._ids if len(courses) > 1 else courses.keys()
+        if len(wanted) != 1 and courses:
+            listed = Tally({name: len(own.times) for name, own in courses.items()})
+            raise FileError(f"--truth: {self.name} has several ids, {listed}: choose one with `id`")
+        return next((courses[name] for name in wanted), Course())
+
+    def _from_table(self, path: Path) -> Iterator[tuple[str | None, Fix]]:
         with TableReader(path, prefer="true_") as table:
             if "id" in table.fields:
                 items = (item for row in table.items() for item in row if item.fault is None)
-                yield from self._of_target((item.id, (item.stamp, item.z)) for item in items)
+                yield from ((item.id, (item.stamp, item.z)) for item in items)
                 return
             for _, stamp, values, problem in table:
                 if stamp is not None and not problem:
-                    yield stamp, values
-
-    def _of_target(self, fixes: Iterable[tuple[str | None, Fix]]) -> list[Fix]:
-        """Of a truth with several ids, the fixes of the one that is tracked."""
-        by_id: dict[str | None, list[Fix]] = {}
-        for name, fix in fixes:
-            by_id.setdefault(name, []).append(fix)
-        wanted = by_id.keys() & self._ids if len(by_id) > 1 else by_id.keys()
-        if len(wanted) != 1 and by_id:
-            listed = Tally({name: len(own) for name, own in by_id.items()})
-            raise FileError(f"--truth: {self.name} has several ids, {listed}: choose one with `id`")
-        return [fix for name in wanted for fix in by_id[name]]
+                    yield None, (stamp, values)
 
     def _settings(self, recording: BagRecording, topic: str) -> dict[str, Any]:
         size = 1 if recording.bag.topics[topic].type == RANGE else None
@@ -113,15 +150,14 @@ class Truth:
             "sensors.truth.topic": topic,
         }
 
-    def _from_topic(self, recording: BagRecording, topic: str) -> Iterator[Fix]:
+    def _from_topic(self, recording: BagRecording, topic: str) -> Iterator[tuple[str | None, Fix]]:
         bag, given = recording.bag, self._settings(recording, topic)
         # Decoding tf a second time is most of the work, and the truth seldom needs it.
         first = next((message for _, _, message in bag.messages([topic]) if message), None)
         header = getattr(first, "header", None)
         tf = header is None or frame_name(header.frame_id) not in ("", recording.world_frame)
         source = BagRecording(recording.path, given, Window(), bag, tf)
-        fixes = self._located(source)
-        yield from self._of_target(fixes) if source.has_ids else (fix for _, fix in fixes)
+        yield from self._located(source)
 
     def _located(self, source: Recording) -> Iterator[tuple[str | None, Fix]]:
         found = ((stamp, one) for stamp, frame in source.frames() for one in frame.detections)
@@ -132,17 +168,6 @@ class Truth:
                 yield name, (stamp, fix.z)
             elif len(fix.z) <= 3:
                 yield name, (stamp, fix.pose.position + fix.pose.rotation[:, : len(fix.z)] @ fix.z)
-
-
-def _stacked(fixes: Iterable[Fix]) -> tuple[np.ndarray, np.ndarray]:
-    stamps, values, size = array("q"), array("d"), 0
-    for stamp, position in fixes:
-        size = size or len(position)
-        if size and len(position) == size and math.hypot(*position) < 1e100:
-            stamps.append(stamp)
-            values.extend(position)
-    order = np.argsort(stamps, kind="stable")
-    return np.array(stamps, np.int64)[order], np.reshape(values, (len(stamps), size))[order]
 
 
 @dataclass

@@ -7,7 +7,6 @@ from importlib import import_module
 from mtkf_core import Settings
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.summary import Summary
-from mtkf_ros.report.history import History
 
 
 class Report:
@@ -16,7 +15,7 @@ class Report:
     def __init__(self, settings: Settings, name: str) -> None:
         # It brings in matplotlib, whose absence should be known before the replay and not after.
         self._page = import_module("mtkf_ros.report.page")
-        self._name, self._history = name, History(settings)
+        self._name, self._history = name, self._page.new_history(settings)
 
     def add(self, batch: Batch) -> None:
         self._history.add(batch)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mtkf_core import Status
+from mtkf_ros.replay.lives import TargetsSummary
 from mtkf_ros.replay.summary import Summary
 from mtkf_ros.report.history import History, SensorHistory
 from mtkf_ros.report.residuals import Growth
@@ -60,6 +61,8 @@ def _accuracy(summary: Summary) -> Iterator[Finding]:
         detail = f"The 95% region holds the truth {percent(score.coverage)} of the time"
         detail += ", so the covariance is too small." if small else "."
     yield Finding(headline + ".", detail, worse or small)
+    if isinstance(summary, TargetsSummary):
+        yield Finding(*summary.identity())
 
 
 def _sensor(name: str, sensor: SensorHistory, summary: Summary) -> Iterator[Finding]:
@@ -135,7 +138,8 @@ def _use(summary: Summary) -> Finding:
         f"Most often lost: {sensor}, {summary.counts[sensor][status]:,} as {status} "
         f"({summary.causes[sensor, status]})."
     )
-    return Finding(headline, detail, used < 0.9 * total)
+    clutter = sum(counts[Status.UNCONFIRMED] for counts in summary.counts.values())
+    return Finding(headline, detail, used < 0.9 * (total - clutter))
 
 
 def _used(counts: Counter[Status]) -> bool:

@@ -123,8 +123,17 @@ class History:
                 truth = np.where(track.measures_velocity[:, None], np.nan, batch.truth)
             names = track.sensor
             for name in set(names[seen]):
-                rows = seen & (names == name)
-                self.sensors[name].add(t[rows], track[rows], sight[rows], truth[rows])
+                rows = self._in_turn(seen & (names == name))
+                if len(rows):
+                    self.sensors[name].add(t[rows], track[rows], sight[rows], truth[rows])
+
+    def _tracks(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+        """The number of each row's track, and which rows have an estimate to show."""
+        return batch.track.track_id, batch.known
+
+    def _in_turn(self, rows: np.ndarray) -> np.ndarray:
+        """The numbers of the marked rows, in an order that makes neighbours of one target."""
+        return np.flatnonzero(rows)
 
     def _add_estimates(self, batch: Batch, t: np.ndarray, sight: np.ndarray) -> None:
         track, size = batch.track, batch.track.dimensions
@@ -155,14 +164,15 @@ class History:
         columns["process_noise"] = track.process_noise
         if not self.estimates.count:
             self.estimates = Thinned([*columns, "used"])
-        columns.update(t=t, track=track.track_id, used=track.used)
+        numbers, shown = self._tracks(batch)
+        columns.update(t=t, track=numbers, used=track.used)
         for (i, first), (j, second) in combinations(enumerate(self.axes), 2):
             columns[f"cov_{first}_{second}"] = batch.position_covariance[:, i, j]
 
-        if not batch.known.all():
-            columns = select(columns, batch.known)
-        self.estimates.add(columns)
-        self._keep_close_up(columns)
+        if shown.any():
+            columns = columns if shown.all() else select(columns, shown)
+            self.estimates.add(columns)
+            self._keep_close_up(columns)
 
     def _keep_close_up(self, columns: Columns) -> None:
         """The end of the last track that is long enough, or else of the longest."""

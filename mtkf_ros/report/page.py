@@ -10,12 +10,14 @@ from importlib import resources
 
 import numpy as np
 
+from mtkf_core import Settings
 from mtkf_core.settings import keys
 from mtkf_ros.replay.summary import Summary
 from mtkf_ros.report.findings import findings
 from mtkf_ros.report.history import MOST_STATES, History, SensorHistory
 from mtkf_ros.report.pictures import Pictures
 from mtkf_ros.report.plot import WIDTH, Picture, house_style
+from mtkf_ros.report.targets import TargetsHistory, TargetsPictures
 from mtkf_ros.wording import many, number, percent, printable
 
 OPEN_SENSORS = 4  # with more, each one's plots are folded away
@@ -45,6 +47,10 @@ def tag(name: str, /, *children: str, **attributes: object) -> Html:
     return Html(f"<{name}{pairs}>{inner}</{name}>" + ("" if name in ("b", "i") else "\n"))
 
 
+def new_history(settings: Settings) -> History:
+    return History(settings) if settings.targets == "one" else TargetsHistory(settings)
+
+
 def render(name: str, history: History, summary: Summary) -> str:
     style = resources.files("mtkf_ros.report").joinpath("style.css").read_text("utf-8")
     head = tag(
@@ -61,8 +67,10 @@ def render(name: str, history: History, summary: Summary) -> str:
 
 
 def _sections(name: str, history: History, summary: Summary) -> Iterator[Html]:
-    pictures, settings = Pictures(history), summary.settings
+    settings, is_many = summary.settings, isinstance(history, TargetsHistory)
+    pictures = (TargetsPictures if is_many else Pictures)(history)
     facts = [
+        *([f"targets {settings.targets}"] if is_many else []),
         f"filter {settings.filter}" + (", smoothed" if summary.smoothed else ""),
         f"motion {settings.motion.model}",
         *([f"frame {summary.world_frame}"] if summary.world_frame else []),
@@ -76,7 +84,7 @@ def _sections(name: str, history: History, summary: Summary) -> Iterator[Html]:
     yield tag("section", tag("h2", "Findings"), tag("ul", *items, class_="findings"))
 
     if maps := list(pictures.maps()):
-        yield tag("section", tag("h2", "Track"), _grid(maps))
+        yield tag("section", tag("h2", "Tracks" if is_many else "Track"), _grid(maps))
     if states := list(pictures.states()):
         cut = f"These are the first {MOST_STATES} of {history.state_count} states."
         notes = [_aside(cut)] if history.state_count > MOST_STATES else []

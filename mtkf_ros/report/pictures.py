@@ -50,12 +50,7 @@ class Pictures:
         if not rows:
             return
         t, sampled, tracks = rows["t"], rows["sampled"], rows["track"]
-        if np.isfinite(rows.get("error", np.nan)).any():
-            high = limits([rows["error"], rows["error_raw"]], sampled)[1]
-            plot = self._over_time((0.0, high), "error")
-            plot.dots(t, rows["error_raw"], ORANGE, "raw fix")
-            plot.dots(t, rows["error"], BLUE, "estimate")
-            yield plot.finish("Distance from the truth")
+        yield from self._errors()
         for name in self._history.quantities:
             value, reach = rows[name], SIGMAS * rows[f"{name}_sd"]
             raw, true = (rows.get(f"{name}_{kind}", np.nan * t) for kind in ("raw", "true"))
@@ -123,6 +118,15 @@ class Pictures:
                 plot.axes.text(0.0, -row - 0.2, status, va="center")
                 plot.dots(t, np.full(len(t), -row - 0.6), RED, size=4.0)
             yield plot.finish("When measurements were not used")
+
+    def _errors(self) -> Iterator[Picture]:
+        rows = self._estimates
+        if np.isfinite(rows.get("error", np.nan)).any():
+            high = limits([rows["error"], rows["error_raw"]], rows["sampled"])[1]
+            plot = self._over_time((0.0, high), "error")
+            plot.dots(rows["t"], rows["error_raw"], ORANGE, "raw fix")
+            plot.dots(rows["t"], rows["error"], BLUE, "estimate")
+            yield plot.finish("Distance from the truth")
 
     def _over_time(self, ends: Limits, label: str, log: bool = False) -> Plot:
         return Plot(self._times, ends, ("time (s)", label), log=log)

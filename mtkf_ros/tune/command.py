@@ -47,6 +47,12 @@ def run(args: argparse.Namespace) -> int:
     inputs = [Path(name) for name in (args.input, args.config) if name]
     check_output(args.output, args.force, inputs)
     with open_input(args) as recording:
+        if recording.settings.targets != "one":
+            raise FileError(
+                f"only one target can be tuned on, and targets is {recording.settings.targets}: "
+                "add --set targets=one, and --set id=ID if there are ids. Many targets need no "
+                "tuning, since the tracker learns their sensors as it runs"
+            )
         measurements = stretches(_read(recording, "reading"), STRETCH, STRETCHES)
         if not measurements:
             where = "" if recording.window.whole else " within --start and --duration"

@@ -38,7 +38,7 @@ def test_the_simulator_publishes_its_seeds_run_and_then_repeats_it(graph):
 
 
 @needs_scripts
-@pytest.mark.parametrize(("scenario", "bound"), [("paper", 200), ("cameras", 0.5)])
+@pytest.mark.parametrize(("scenario", "bound"), [("paper", 200), ("cameras", 0.5), ("crowd", 0.5)])
 def test_the_demo_shows_the_node_tracking(graph, scenario, bound):
     demo = graph.run(ROOT / "scripts/demo", "--duration", 2, "--scenario", scenario)
     assert demo.wait() == 0, demo.log
