@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from mtkf_core import Detection, Status, Target
@@ -24,7 +24,7 @@ class Orientations:
         self._smoothers: dict[str, Orientation] = {}
 
     def follow(
-        self, detections: Sequence[Detection], statuses: Sequence[str], names: Sequence[str | None]
+        self, detections: Sequence[Detection], statuses: Iterable[str], names: Sequence[str | None]
     ) -> None:
         """Take a frame's detections, with what became of each and the track that it went to."""
         for detection, status, name in zip(detections, statuses, names, strict=True):

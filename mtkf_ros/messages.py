@@ -210,7 +210,7 @@ class Messages:
         x, y, z, *_ = *map(float, values), 0.0, 0.0, 0.0
         return self._geometry(name, x=x, y=y, z=z)
 
-    def _pose(self, position: Any, turn: Sequence[float] | None) -> Any:
+    def _pose(self, position: Any, turn: Any) -> Any:
         point = self._xyz("Point", position)
         return self._geometry("Pose", position=point, orientation=self._quaternion(turn))
 

@@ -62,7 +62,7 @@ class SceneMessages(Messages):
             sec=math.ceil(min(timeout, LONGEST_LIFE)), nanosec=0
         )
         common = {"header": self.header(scene.stamp, frame), "lifetime": life, **self._unused}
-        markers = []
+        markers: list[Any] = []
         for target in scene.targets if size else ():
             number = before.pop(target.id) if target.id in before else next(self._numbers) % 2**31
             self._shown[target.id] = number

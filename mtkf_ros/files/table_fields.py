@@ -211,6 +211,10 @@ class TableFields:
         texts = [slot[key][0].place for key in ("id", "label", "sensor", "frame") if key in slot]
         if any("\\x" in cell for place in texts for cell in self._cells(place)):
             logger.warning(f"{self._path} is not UTF-8, so some names hold escapes such as \\xe9")
+
+    def warn_of_shared_times(self) -> None:
+        """Rows of one time are natural for many targets, and for one they are a sign of trouble."""
+        slot = self.slots[0]
         keys = [column.place for key in ("stamp", "id", "sensor") for column in slot.get(key, [])]
         rows = [row for row in self._rows if len(row) > max(keys) and tidy(row[keys[0]])]
         groups = [list(same) for _, same in groupby(rows, lambda row: row[keys[0]])]

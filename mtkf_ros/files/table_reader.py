@@ -46,7 +46,11 @@ class TableReader:
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], prefer: str = "", fields: Fields | None = None
+        self,
+        path: str | os.PathLike[str],
+        prefer: str = "",
+        fields: Fields | None = None,
+        one_target: bool = True,
     ) -> None:
         self.path = Path(path)
         self.skipped = 0  # rows that had no position in the last pass, where loggers leave such
@@ -54,7 +58,7 @@ class TableReader:
         self._stream: io.BufferedReader | None = None
         try:
             self._open(prefer)
-            self._learn(prefer, fields or {})
+            self._learn(prefer, fields or {}, one_target)
         except BaseException as error:
             self.close()
             if isinstance(error, FileNotFoundError):
@@ -138,7 +142,7 @@ class TableReader:
             top = [line for _, line in islice(self._lines(), MAX_HEADER_LINE)]
             self._layout = find_layout(top, self.path, prefer)
 
-    def _learn(self, prefer: str, given: Fields) -> None:
+    def _learn(self, prefer: str, given: Fields, one_target: bool) -> None:
         sample = list(islice(self._data(), _SAMPLE_ROWS))
         if not sample:
             raise FileError(f"{self.path} has no rows")
@@ -147,6 +151,8 @@ class TableReader:
         if ragged:
             headings.widen(max(map(len, self._data())))
         found = TableFields(self.path, headings, sample, given, prefer)
+        if one_target:
+            found.warn_of_shared_times()
         self.fields, slots = found.fields, found.slots
         self.has_arrays = len(slots) > 1
         if found.is_plain:

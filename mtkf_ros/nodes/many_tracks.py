@@ -22,11 +22,13 @@ class ManyTracks(Tracking):
     def begin(self, health: dict[str, SensorHealth], now: int) -> None:
         super().begin(health, now)
         self._orientations = Orientations()
+        self._has_targets = False
 
     def take(self, frame: Frame, stamp: int, now: int) -> None:
         targets, rows, names = self._tracker.step(frame)
         self._orientations.follow(frame.detections, rows.status, names)
         self._orientations.keep(targets)
+        self._has_targets = bool(targets)
         newest = stamp_after(stamp, frame.t, targets, self._pipeline.stamp)
         self._clock.note(newest, now)
         if not self._tracker.settings.frequency:
@@ -69,7 +71,7 @@ class ManyTracks(Tracking):
 
     def _present(self, now: int) -> tuple[int, Sequence[Target]]:
         stamp = self._clock.present(now)
-        if self._status(now) == LOST:
+        if not self._has_targets or self._status(now) == LOST:
             return stamp, ()
         return stamp, self._tracker.predict(self._pipeline.seconds(stamp))
 

@@ -102,7 +102,7 @@ class Outputs:
         number, t = estimate.track_id, estimate.t
         if self._birth is None or self._birth[0] != number:
             self._birth = number, t
-        self.listed = (number,)
+        self.listed, self._frame = (number,), self._pipeline.world_frame
         if self._targets.get_subscription_count() or self._markers.get_subscription_count():
             values = estimate.state, estimate.covariance, WORDS[status], t - self._birth[1]
             target = Target(str(number), self.label, t, *values)

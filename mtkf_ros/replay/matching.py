@@ -21,7 +21,7 @@ def by_id(batch: Batch, truth: Truth, names: Sequence[str | None]) -> Matches:
     """The true target that has the id of the row's track."""
     numbers = {name: k for k, name in enumerate(truth.courses) if name is not None}
     found = [numbers.get(name) if name else None for name in names]
-    positions = np.full(batch.position.shape, np.nan)
+    positions = np.full_like(batch.position, np.nan)
     for name in numbers.keys() & set(names):
         rows = np.equal(found, numbers[name])  # type: ignore[arg-type]
         positions[rows] = truth.courses[name].at(batch.stamps[rows], positions.shape[1])
@@ -33,7 +33,7 @@ def by_place(batch: Batch, truth: Truth, frames: Sequence[np.ndarray]) -> Matche
     from scipy.optimize import linear_sum_assignment  # slow to import
 
     found: list[int | None] = [None] * len(batch)
-    positions = np.full(batch.position.shape, np.nan)
+    positions = np.full_like(batch.position, np.nan)
     first, last, size = batch.stamps.min(), batch.stamps.max(), positions.shape[1]
     courses = {k: one for k, one in enumerate(truth.courses.values()) if one.meets(first, last)}
     if not courses:

@@ -134,8 +134,9 @@ class _TargetsBagOutput:
         write, messages, settings = self._bag.write, self._messages, self._recording.settings
         frame, size = self._recording.world_frame or UNNAMED_WORLD, batch.track.dimensions
         stamps = iter(batch.stamps.tolist())
-        for _, rows, _, _, scene in batch.steps:
-            if scene and (scene.targets or "wild_stamp" not in rows.status):
+        for step in batch.steps:
+            rows, scene = step.rows, step.scene
+            if scene and not step.is_misdated:  # a wild stamp must not stretch the bag
                 self._log_time = max(scene.stamp, 0)
             now = self._log_time
             for estimate in rows:

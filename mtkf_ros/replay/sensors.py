@@ -143,7 +143,7 @@ def bag_sensors(
         if found or len(absent) > 1 or any(absent.values()):
             wanted = ", ".join([*found.values(), *(t or n for n, t in absent.items())])
             raise FileError(f"the bag has no messages on {wanted}. {usable_topics(bag)}")
-        added = [only_topic(bag, truth)]
+        added = [only_topic(bag, truth, given.general.get("targets", "one") != "one")]
     added = [topic for topic in added if topic not in found.values()]
 
     if len(absent) == 1 and len(added) == 1 and not found:

@@ -34,7 +34,8 @@ class TableRecording(Recording):
         self._sensor = max(
             reading_sensors(self.settings), key=lambda n: bool(sensors[n].fields.sensor)
         )
-        self._table = TableReader(path, fields=sensors[self._sensor].fields.given())
+        fields, is_one = sensors[self._sensor].fields.given(), self.settings.targets == "one"
+        self._table = TableReader(path, fields=fields, one_target=is_one)
         self._stamps, self.selection = Stamps(), Selection(self.settings)
         self._world, self._checked = self.settings.world_frame, False
         self.has_ids, self.has_arrays = "id" in self._table.fields, self._table.has_arrays

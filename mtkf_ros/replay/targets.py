@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -42,6 +43,11 @@ class Step(NamedTuple):
     names: Sequence[str | None]
     turns: Sequence[Quaternion | None]
     scene: Scene | None
+
+    @property
+    def is_misdated(self) -> bool:
+        """Whether the tracker did not believe the frame's stamp."""
+        return not {"too_late", "wild_stamp"}.isdisjoint(self.rows.status)
 
 
 @dataclass(frozen=True)
@@ -164,7 +170,8 @@ def _smoothed(recording: Recording, source: Iterable[Whole]) -> Iterator[Step]:
     for whole in wholes:
         rows = slice(end, end := end + len(whole.stamps))
         targets = hindsight.after(whole.frame.t, rows)
-        yield _step(recording, orientations, whole, track[rows], names[rows], targets)
+        step = _step(recording, orientations, whole, track[rows], names[rows], targets)
+        yield step._replace(scene=None) if step.is_misdated else step
 
 
 def _step(
@@ -179,7 +186,7 @@ def _step(
     orientations.follow(frame.detections, rows.status, names)
     turns = [orientations.at(name, frame.t) for name in names]
     orientations.keep(targets)
-    if whole.stamp is not None:
+    if whole.stamp is not None and math.isfinite(frame.t):
         origin = recording.origin()
         stamp = stamp_after(
             whole.stamp, frame.t, targets, lambda t: origin + round(t * NANOSECONDS)

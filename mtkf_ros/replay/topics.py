@@ -67,12 +67,13 @@ def chosen_topics(name: str, bag: BagReader) -> list[str]:
     return [topic.name for topic in plain or arrays] or [require_topic(name, bag)]
 
 
-def only_topic(bag: BagReader, truth: str | None) -> str:
-    """The topic to replay if none is named. One of a plain type goes before any detector's."""
+def only_topic(bag: BagReader, truth: str | None, many: bool = False) -> str:
+    """The topic to replay if none is named. For one target, a plain type goes before arrays."""
     plain, arrays = (
         [topic for topic in kind if topic.name not in (truth, f"{NODE}/pose")]
         for kind in (_plain(bag), _detections(bag))
     )
+    plain = [] if many and arrays else plain
     default = [topic for topic in plain if topic.name == find_topic(DEFAULT_TOPIC, bag.topics)]
     candidates = default or plain or arrays
     if len(candidates) != 1:

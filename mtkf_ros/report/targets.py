@@ -18,12 +18,13 @@ from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.targets import TargetsBatch
 from mtkf_ros.report.history import History
 from mtkf_ros.report.pictures import Pictures
-from mtkf_ros.report.plot import BOTTOM, GREY, INK, TOP, Picture, Plot, limits
+from mtkf_ros.report.plot import BOTTOM, INK, TOP, Picture, Plot, limits
 from mtkf_ros.report.thinning import Thinned, select
 
 MOST_NAMED = 30  # tracks; of more, neither the legend nor the timeline has room for the names
 LONGEST_NAME = 9  # characters beside the timeline
 HEIGHT = 400  # pixels
+RAW, STRAY = "#b0b9c6", "#4a5568"
 
 
 class TargetsHistory(History):
@@ -86,8 +87,8 @@ class TargetsPictures(Pictures):
 
     def _draw(self, plot: Plot, x: str, y: str, fixes: dict[str, np.ndarray]) -> None:
         own = fixes["track"] >= 0
-        plot.dots(fixes[x][own], fixes[y][own], "#b9c1cc", "raw detection")
-        plot.dots(fixes[x][~own], fixes[y][~own], GREY, "in no confirmed track", 2.0)
+        plot.dots(fixes[x][own], fixes[y][own], RAW, "raw detection")
+        plot.dots(fixes[x][~own], fixes[y][~own], STRAY, "in no confirmed track", 2.0)
         if not (rows := self._estimates):
             return
         points = np.column_stack([rows[x], rows[y]])
@@ -117,7 +118,7 @@ class TargetsPictures(Pictures):
         plot.axes.hlines(numbers, first, last, colours, linewidths=thickness, alpha=0.25)
         seen = select(self._estimates, self._estimates["used"] > 0.0)
         marks = [colour(int(number)) for number in seen["track"]]
-        plot.axes.scatter(seen["t"], seen["track"], thickness**2, marks, "|", linewidths=0.7)
+        plot.axes.scatter(seen["t"], seen["track"], thickness**2, marks, marker="|", lw=0.7)
         yield plot.finish("Lives, with a mark where each was seen")
 
     def _with_names(self, picture: Picture) -> Picture:

@@ -163,7 +163,7 @@ def tf_bag(path):
 def test_on_tf_the_targets_are_the_children_of_the_sensors_frame(replay, tmp_path):
     run = tf_bag(tmp_path / "tf"), "--topic", "/tf"
     options = {"targets": "by_id", "world_frame": "map", "publish_tf": True}
-    assert "set the sensor's `frame`" in replay(*run, **options, status=1).err
+    assert "set the sensor's `frame`" in replay(*run, **options, status=2).err
     result = replay(*run, frame="/camera", **options)
     assert Counter(result["target"]) == {"tag:0": 20, "tag:1": 20}
     np.testing.assert_allclose(result.numbers("x", "y")[-2:], [(5, 1), (7, -2)], atol=0.01)
@@ -201,7 +201,7 @@ def test_inspect_offers_a_command_for_all_targets(mtkf, crowd, tmp_path):
     ],
 )
 def test_what_cannot_be_done_is_refused(mtkf, tmp_path, command, cause):
-    assert cause in mtkf(*command.split(), tags(tmp_path / "tags.csv"), status=1).err
+    assert cause in mtkf(*command.split(), tags(tmp_path / "tags.csv"), status=2).err
     assert not list(tmp_path.glob("out.*"))
 
 
