@@ -172,6 +172,8 @@ class TableFields:
                 found["id"] = (name,)
                 break
             found.setdefault("id", (name,))
+        if anchor.casefold() == "true_x" and "true_id" in self._lower:
+            found["id"] = ("true_id",)
         frames = guess.beside(self._names, anchor, r"header[._]frame[_ ]id")
         return found | {"frame": (frames[0],)} if frames and not self.is_plain else found
 
@@ -209,6 +211,10 @@ class TableFields:
         texts = [slot[key][0].place for key in ("id", "label", "sensor", "frame") if key in slot]
         if any("\\x" in cell for place in texts for cell in self._cells(place)):
             logger.warning(f"{self._path} is not UTF-8, so some names hold escapes such as \\xe9")
+
+    def warn_of_shared_times(self) -> None:
+        """Rows of one time are natural for many targets, and for one they are a sign of trouble."""
+        slot = self.slots[0]
         keys = [column.place for key in ("stamp", "id", "sensor") for column in slot.get(key, [])]
         rows = [row for row in self._rows if len(row) > max(keys) and tidy(row[keys[0]])]
         groups = [list(same) for _, same in groupby(rows, lambda row: row[keys[0]])]

@@ -11,7 +11,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from mtkf_core import Estimate, Status, Tracker
+from mtkf_core import Estimate, MultiTracker, Status, Tracker
 from mtkf_ros.anchors import Wait
 from mtkf_ros.mapping.selection import Selection
 from mtkf_ros.nodes import endpoints
@@ -23,6 +23,7 @@ OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.E
 
 # The filter's own verdicts. A few of these are normal, unlike the faults that never reach it.
 REJECTED = (Status.OUTLIER, Status.DEEP_FADE)
+UNREMARKABLE = (Status.OTHER_TARGET, Status.UNCONFIRMED, Status.WAITING)
 REJECTED_IN_A_ROW = 3  # from here on they are a warning
 LONG_WAIT = 5  # reports, a second apart: ranges that can start a track have done so by then
 
@@ -55,7 +56,7 @@ class SensorHealth:
         status = estimate.status
         self.counts[status] += 1
         self.wait.note(self.name, status, t)
-        if status is Status.OTHER_TARGET or status is Status.WAITING:
+        if status in UNREMARKABLE:
             return
         if status.used:
             self.used.note(t, now)
@@ -138,7 +139,7 @@ def _warned(verdict: tuple[bytes, str], warnings: list[str]) -> tuple[bytes, str
 class Diagnostics:
     """Publishes a status for the track and one for each sensor."""
 
-    def __init__(self, node: Node, tracker: Tracker) -> None:
+    def __init__(self, node: Node, tracker: Tracker | MultiTracker) -> None:
         self._node, self._tracker = node, tracker
         self._waits = 0
         self._name = node.get_fully_qualified_name().lstrip("/")
