@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from mtkf_core import Settings, Status
 from mtkf_core.engine.auto.ranging import FRESH
 from mtkf_ros.wording import listed, many
@@ -20,11 +22,13 @@ class Wait:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._heard: dict[str, list[float]] = {}  # the times of each one's last two ranges
+        self._used = -math.inf
 
     def note(self, sensor: str, status: Status, t: float) -> None:
         if status is Status.WAITING:
             self._heard[sensor] = [self._heard.get(sensor, [t])[-1], t]
-        elif self._heard and status.used:
+        elif status.used:
+            self._used = t
             self._heard.clear()
 
     def missing(self) -> str:
@@ -32,6 +36,8 @@ class Wait:
         if not self._heard:
             return ""
         newest, size = max(t for _, t in self._heard.values()), self._settings.sizes()[-1]
+        if self._settings.targets != "one" and 0.0 <= newest - self._used < FRESH:
+            return ""  # one tag waits, and another is tracked
         heard = [
             name
             for name, (before, t) in self._heard.items()

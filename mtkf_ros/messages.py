@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from transforms3d.quaternions import mat2quat
 
 from mtkf_core import Pose, Status
-from mtkf_ros.conversion import FADING, NANOSECONDS, POINT, TRANSFORMS
+from mtkf_ros.conversion import FADING, NANOSECONDS, POINT, RANGE, TRANSFORMS
 
 if TYPE_CHECKING:
     from mtkf_core import Estimate
@@ -128,6 +128,14 @@ class Messages:
         return self._class(POSE)(
             header=self.header(stamp_ns, frame), pose=self._pose(position, turn)
         )
+
+    def distance(self, stamp_ns: int, frame: str, value: float) -> Any:
+        """A Range that states no limits and no variance."""
+        fields = {"header": self.header(stamp_ns, frame), "range": float(value)}
+        if self._rosbags:  # rclpy fills these in, and on Humble has no variance
+            fields |= dict.fromkeys(("field_of_view", "min_range", "max_range", "variance"), 0.0)
+            fields["radiation_type"] = 0
+        return self._class(RANGE)(**fields)
 
     def poses(self, stamp_ns: int, frame: str, positions: Any) -> Any:
         """A PoseArray from rows of one to three coordinates."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from mtkf_core import Settings
 from mtkf_core.simulation import Simulation
-from mtkf_ros.conversion import FADING, POINT, TRANSFORMS
+from mtkf_ros.conversion import FADING, POINT, RANGE, TRANSFORMS
 from mtkf_ros.messages import POSES, TARGETS, Messages
 from mtkf_ros.pipeline import UNNAMED_WORLD, sensor_topics
 
@@ -29,7 +29,7 @@ class ScenarioTopics:
             for name, topic in sensor_topics(settings).items()
         }
         self.types = {TF: TRANSFORMS} if run.poses else {}
-        self.types |= {topic: self._type() for topic in self.sensors.values()}
+        self.types |= {topic: self._type(name) for name, topic in self.sensors.items()}
         self.types[TRUTH] = POINT if run.ids is None else TARGETS
 
     def messages(self, rows: range, stamp: int) -> Iterator[tuple[str, Any]]:
@@ -42,7 +42,9 @@ class ScenarioTopics:
         yield self.sensors[sensor], self._measured(sensor, run.measurements[rows], stamp)
         yield TRUTH, self._truth(rows, stamp)
 
-    def _type(self) -> str:
+    def _type(self, sensor: str) -> str:
+        if self._settings.sensors[sensor].measures == "range":
+            return RANGE
         if self._run.ids is not None:
             return POSES
         return POINT if self._run.poses else FADING
@@ -50,6 +52,8 @@ class ScenarioTopics:
     def _measured(self, sensor: str, values: np.ndarray, stamp: int) -> Any:
         kind, messages = self.types[self.sensors[sensor]], self._messages
         frame = sensor if self._run.poses else self._world
+        if kind == RANGE:
+            return messages.distance(stamp, sensor, values[0, 0])
         if kind == POSES:
             return messages.poses(stamp, frame, values)
         if kind == POINT:

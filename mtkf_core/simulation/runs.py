@@ -21,7 +21,7 @@ class Simulation:
     times: np.ndarray
     sensors: np.ndarray
     measurements: np.ndarray  # in the sensor's frame
-    poses: list[Pose] | None  # None: one sensor, fixed at the world's origin
+    poses: list[Pose] | None  # None: each sensor is fixed, at its `origin` or the world's
     truth: np.ndarray  # positions, then velocities
     gain_variances: np.ndarray  # the true variance of the white part of the gain
     settings: dict[str, Any]  # what a Tracker needs to follow this run

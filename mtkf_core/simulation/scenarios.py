@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mtkf_core.measurement import Pose
+from mtkf_core.simulation.anchors import anchors
 from mtkf_core.simulation.crowd import crowd
 from mtkf_core.simulation.runs import Seed, Simulation, Waves, seeded
 
@@ -112,6 +113,7 @@ SCENARIOS: dict[str, Callable[[Seed, int | None], Simulation]] = {
     "cameras": cameras,
     "per_axis": partial(paper, gain_per_axis=True),
     "crowd": crowd,
+    "anchors": anchors,
 }
 
 

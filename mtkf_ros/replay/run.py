@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
 import mtkf_core
-from mtkf_core import Detection, Findings, Measurement, Settings, Status, Track, Tracker
+from mtkf_core import (
+    Detection,
+    Findings,
+    Measurement,
+    MultiTracker,
+    Settings,
+    Status,
+    Track,
+    Tracker,
+)
 from mtkf_core.compiled import WORTH_COMPILING, available, is_cached
 from mtkf_ros.orientation import Orientation, Quaternion
 from mtkf_ros.replay.following import Row, single, tracked
@@ -31,7 +40,7 @@ class Batch:
     track: Track
     known: np.ndarray  # whether the row has an estimate at its own stamp; if not, its state is NaN
     reference: Truth | None
-    findings: dict[str, Findings] = field(default_factory=dict)  # of each sensor, so far
+    findings: dict[str, Findings]  # of each sensor, so far
 
     def __len__(self) -> int:
         return len(self.row_stamps)
@@ -108,9 +117,7 @@ def batches(
     """Replay a recording, and `show` how far it has got. Smoothing holds all of it in memory."""
     count = 0
     for chunk, track, tracker in _smoothed(recording, show) if smooth else _filtered(recording):
-        batch = as_batch(recording, chunk, track, truth)
-        batch.findings.update({name: tracker.findings(name) for name in batch.settings.sensors})
-        yield batch
+        yield as_batch(recording, chunk, track, truth, tracker)
         count += len(chunk)
         if not smooth:
             show(recording.progress(), count)
@@ -167,7 +174,13 @@ def is_worth_compiling(recording: Recording) -> bool:
     )
 
 
-def as_batch(recording: Recording, chunk: list[Row], track: Track, truth: Truth | None) -> Batch:
+def as_batch(
+    recording: Recording,
+    chunk: list[Row],
+    track: Track,
+    truth: Truth | None,
+    tracker: Tracker | MultiTracker,
+) -> Batch:
     """Blanks the estimates that are of another time than their row."""
     stamps, detections = [row[0] for row in chunk], [row[1] for row in chunk]
     times = [detection.measurement.t for detection in detections]
@@ -179,4 +192,5 @@ def as_batch(recording: Recording, chunk: list[Row], track: Track, truth: Truth 
     known &= np.isfinite(track.state[:, :1]).any(axis=1)
     if not known.all():
         track.state[~known], track.covariance[~known] = np.nan, np.nan
-    return Batch(recording.settings, stamps, detections, track, known, truth)
+    findings = {name: tracker.findings(name) for name in recording.settings.sensors}
+    return Batch(recording.settings, stamps, detections, track, known, truth, findings)

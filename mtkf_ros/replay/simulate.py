@@ -9,7 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from mtkf_core import Settings
 from mtkf_core.simulation import SCENARIOS, Simulation, simulate
+from mtkf_ros.anchors import anchors
 from mtkf_ros.conversion import NANOSECONDS
 from mtkf_ros.files import FileError
 from mtkf_ros.files.output import check_output
@@ -50,6 +52,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         write_table(args.output, stamps, _columns(simulation), overwrite=args.force)
         options = [*(() if simulation.poses else ("--config", args.scenario)), "--truth", name]
+        if _has_ranges(simulation):
+            options += ["--set", "fields.range=range", "--set", "fields.sensor=anchor"]
     if args.output == STANDARD_OUTPUT:
         return 0
     print(f"Wrote {len(stamps):,} measurements of {args.scenario} to {name}. To track them:")
@@ -59,15 +63,23 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _has_ranges(simulation: Simulation) -> bool:
+    return bool(anchors(Settings.from_dict(simulation.settings)))
+
+
 def _columns(simulation: Simulation) -> dict[str, np.ndarray]:
     fixes = simulation.measurements
-    size = fixes.shape[1]
+    size = simulation.truth.shape[1] // 2
     if simulation.poses:
         pairs = zip(simulation.poses, fixes, strict=True)
         fixes = np.array([pose.position + pose.rotation[:, :size] @ z for pose, z in pairs])
     axes = "xyz"[:size]
     true_names = [f"true_{prefix}{axis}" for prefix in ("", "v") for axis in axes]
-    columns = dict(zip([*axes, *true_names], [*fixes.T[:size], *simulation.truth.T], strict=True))
+    if _has_ranges(simulation):
+        columns = {"anchor": simulation.sensors, "range": fixes[:, 0]}
+    else:
+        columns = dict(zip(axes, fixes.T[:size], strict=True))
+    columns |= zip(true_names, simulation.truth.T, strict=True)
     return columns if simulation.ids is None else {**columns, "true_id": simulation.ids}
 
 

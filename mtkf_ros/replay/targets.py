@@ -18,7 +18,7 @@ from mtkf_ros.mapping.items import MAX_DETECTIONS
 from mtkf_ros.orientation import Orientation, Quaternion
 from mtkf_ros.replay.hindsight import Hindsight
 from mtkf_ros.replay.matching import Matches, by_id, by_place
-from mtkf_ros.replay.progress import Show
+from mtkf_ros.replay.progress import Show, quiet
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.run import BATCH, Batch, as_batch, is_worth_compiling
 from mtkf_ros.replay.tables import TableRecording
@@ -100,15 +100,16 @@ def batches(
     wholes = _shown(_wholes(recording), recording, show)
     steps: list[Step] = []
     rows = load = 0
-    for step in (_smoothed if smooth else _filtered)(recording, wholes):
+    tracker = MultiTracker(recording.settings, is_worth_compiling(recording))
+    for step in (_smoothed if smooth else _filtered)(recording, wholes, tracker):
         steps.append(step)
         rows += len(step.names) or 1
         load += len(step.scene.targets) if step.scene else 0
         if rows >= BATCH or load >= SCENE_LOAD:
-            yield _batch(recording, steps, truth)
+            yield _batch(recording, steps, truth, tracker)
             steps, rows, load = [], 0, 0
     if steps:
-        yield _batch(recording, steps, truth)
+        yield _batch(recording, steps, truth, tracker)
 
 
 def _wholes(recording: Recording) -> Iterator[Whole]:
@@ -151,20 +152,26 @@ def _shown(wholes: Iterable[Whole], recording: Recording, show: Show) -> Iterato
             show(recording.progress(), count)
 
 
-def _filtered(recording: Recording, wholes: Iterable[Whole]) -> Iterator[Step]:
-    tracker = MultiTracker(recording.settings, is_worth_compiling(recording))
+def _filtered(
+    recording: Recording, wholes: Iterable[Whole], tracker: MultiTracker
+) -> Iterator[Step]:
     orientations = Orientations()
     for whole in wholes:
         targets, rows, names = tracker.step(whole.frame)
         yield _step(recording, orientations, whole, rows, names, targets)
 
 
-def _smoothed(recording: Recording, source: Iterable[Whole]) -> Iterator[Step]:
+def _smoothed(
+    recording: Recording, source: Iterable[Whole], tracker: MultiTracker
+) -> Iterator[Step]:
     wholes = list(source)
     if not any(whole.stamps for whole in wholes):
         return
     frames = [whole.frame for whole in wholes]
     track, names = smooth_targets(recording.settings, frames, is_worth_compiling(recording))
+    with quiet():  # for its findings, which smoothing keeps to itself
+        for frame in frames:
+            tracker.step(frame)
     hindsight = Hindsight(frames, track, names, recording.settings.track_timeout)
     orientations, end = Orientations(), 0
     for whole in wholes:
@@ -195,9 +202,12 @@ def _step(
     return Step(whole, rows, names, turns, scene)
 
 
-def _batch(recording: Recording, steps: list[Step], truth: Truth | None) -> TargetsBatch:
+def _batch(
+    recording: Recording, steps: list[Step], truth: Truth | None, tracker: MultiTracker
+) -> TargetsBatch:
     chunk = [
         row for whole, *_ in steps for row in zip(whole.stamps, whole.frame.detections, strict=True)
     ]
-    batch = as_batch(recording, chunk, Track.concatenate([step.rows for step in steps]), truth)
+    track = Track.concatenate([step.rows for step in steps])
+    batch = as_batch(recording, chunk, track, truth, tracker)
     return TargetsBatch(**vars(batch), steps=steps)

@@ -19,6 +19,7 @@ from mtkf_ros.replay.targets import TargetsBatch
 from mtkf_ros.report.history import History
 from mtkf_ros.report.pictures import Pictures
 from mtkf_ros.report.plot import BOTTOM, INK, TOP, Picture, Plot, limits
+from mtkf_ros.report.range_pictures import around, draw_anchors
 from mtkf_ros.report.thinning import Thinned, select
 
 MOST_NAMED = 30  # tracks; of more, neither the legend nor the timeline has room for the names
@@ -60,8 +61,10 @@ class TargetsPictures(Pictures):
         pairs = list(combinations(moving if len(moving) > 1 else history.axes, 2))
         pairs.sort(key=lambda pair: -min(_spread(fixes[name]) for name in pair))
         for pair in pairs:
-            ends = [self._ends(name, fixes) for name in pair]
+            anchors = history.ranges.places(pair)
+            ends = [around(self._ends(name, fixes), anchors, k) for k, name in enumerate(pair)]
             plot = Plot.to_scale(ends[0], ends[1], pair, HEIGHT)
+            draw_anchors(plot, anchors)
             self._draw(plot, *pair, fixes)
             title = "Tracks" + (f", {pair[0]} and {pair[1]}" if len(pairs) > 1 else "")
             yield self._with_names(plot.finish(title))

@@ -38,7 +38,9 @@ def test_the_simulator_publishes_its_seeds_run_and_then_repeats_it(graph):
 
 
 @needs_scripts
-@pytest.mark.parametrize(("scenario", "bound"), [("paper", 200), ("cameras", 0.5), ("crowd", 0.5)])
+@pytest.mark.parametrize(
+    ("scenario", "bound"), [("paper", 200), ("cameras", 0.5), ("anchors", 1.0), ("crowd", 0.5)]
+)
 def test_the_demo_shows_the_node_tracking(graph, scenario, bound):
     demo = graph.run(ROOT / "scripts/demo", "--duration", 2, "--scenario", scenario)
     assert demo.wait() == 0, demo.log
@@ -84,6 +86,16 @@ def test_launch_with_the_simulators_arguments(graph):
     assert graph.node.count_publishers("/clock") == graph.node.count_subscribers("/clock") - 1 == 1
     end(launch, nodes=2)
     assert "filter=student_t" in launch.log and "cameras, seed 4" in launch.log
+
+
+@needs_ros2
+def test_launch_tracks_a_tag_from_its_ranges(graph):
+    truth, estimates = graph.listen(POINT, "/truth"), graph.listen(ESTIMATE, "/mtkf/estimate")
+    launch = graph.run(*LAUNCH, "scenario:=anchors")
+    estimate = graph.until(lambda: len(estimates) > 50 and estimates[50])
+    (point,) = graph.until(lambda: [item.point for item in truth if item.header == estimate.header])
+    assert math.dist(estimate.state[:2], (point.x, point.y)) < 0.5
+    end(launch, nodes=2)
 
 
 @needs_ros2

@@ -1,13 +1,14 @@
 """Ranges to anchors, from bags and from tables."""
 
 import re
+import shlex
 from itertools import count
 
 import numpy as np
 import pytest
 import yaml
 from range_rigs import NOISE, PLACES, misplaced, path, ranges, sensors, write_folder
-from replay_support import Result, assert_same, filled, point, tf
+from replay_support import ROOT, Result, assert_same, filled, point, tf
 
 from examples import replay_ranges
 from mtkf_core import Tracker
@@ -174,3 +175,28 @@ def test_one_of_several_tags_is_followed_and_smoothing_helps(example, tmp_path):
 )
 def test_one_command_replays_a_public_recording(example, shared_data, name, bound):
     assert example(shared_data / "ranges" / name).figures("filtered")[0] < bound
+
+
+def test_the_anchors_scenario_replays_as_a_bag_and_as_a_table(mtkf):
+    errors = []
+    for name in "run", "run.csv":
+        hint = mtkf("simulate", "--scenario=anchors", "--steps=1000", "--output", name).out
+        errors.append(mtkf(*shlex.split(hint.splitlines()[1])[1:]).figures("filtered")[0])
+    from_file = mtkf("replay", "run", "--config", ROOT / "config/anchors.yaml", "--truth=/truth")
+    assert errors == pytest.approx(2 * from_file.figures("filtered")[:1], rel=0.01)
+    assert errors[0] < 0.2
+
+
+def test_several_tags_get_a_track_each(example, tmp_path):
+    times, names, values, truth = ranges()
+    opposite = np.linalg.norm(-truth - [PLACES[name] for name in names], axis=1)
+    opposite += np.random.default_rng(1).normal(0.0, NOISE, len(times))
+    both = np.stack([values, opposite], 1).ravel(), np.stack([truth, -truth], 1).reshape(-1, 2)
+    rows = np.repeat(times, 2), np.repeat(names, 2), *both
+    tags = ["7", "9"] * len(times)
+    tags[-1] = "heard once"
+    folder = write_folder(tmp_path / "run", *rows, tags=tags)
+    result = example(folder, "--set", "targets=by_id")
+    assert "2 true targets followed, with 0 id switches" in result.out
+    assert result.figures("filtered")[0] < 1.5 * NOISE and "Calibration:" in result.out
+    assert "no track" not in result.out
