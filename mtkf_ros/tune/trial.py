@@ -82,7 +82,8 @@ class Trial:
 
 def is_blank(item: Measurement, settings: Settings) -> bool:
     """Whether it stands for "no depth". Each candidate gets it, and none is scored on it."""
-    measures = item.measures or settings.sensors[str(item.sensor)].measures
+    own = settings.sensors[item.sensor or next(iter(settings.sensors))]
+    measures = item.measures or own.measures
     return item.fault is None and lacks_depth(item.z, measures, settings)
 
 
