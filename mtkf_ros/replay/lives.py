@@ -40,8 +40,9 @@ class Lives:
         """Gives the number of each row's track, counted from 0, or -1."""
         numbers = np.full(len(batch), -1)
         times, used = (batch.stamps / NANOSECONDS).tolist(), batch.track.used.tolist()
-        for row in np.flatnonzero(batch.named).tolist():
-            name, t = str(batch.names[row]), times[row]
+        rows = [(row, str(batch.names[row])) for row in np.flatnonzero(batch.named).tolist()]
+        # Tracks that begin together are numbered as their names count.
+        for t, _, name, row in sorted((times[row], len(name), name, row) for row, name in rows):
             life = self.recent.pop(name, None) or Life(
                 self.count, batch.detections[row].label, t, t
             )

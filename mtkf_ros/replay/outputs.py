@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mtkf_core import Status
-from mtkf_ros.conversion import TRANSFORMS
+from mtkf_core import Status, Track
+from mtkf_ros.conversion import NANOSECONDS, TRANSFORMS
 from mtkf_ros.files import FileError
 from mtkf_ros.files.table_writer import TableWriter, TumWriter
 from mtkf_ros.messages import ESTIMATE, NOISE, ODOMETRY, POSE, TARGETS, Messages
@@ -124,6 +124,7 @@ class _TargetsBagOutput:
 
         self._bag, self._recording, self._messages = bag, recording, SceneMessages(message_class)
         self._log_time, self._tf_stamp = 0, -1
+        self._previous: int | None = None
         for name, kind in ("noise", NOISE), ("targets", TARGETS), ("markers", MARKERS):
             bag.add_topic(f"{NODE}/{name}", kind)
         if recording.settings.publish_tf:
@@ -134,9 +135,8 @@ class _TargetsBagOutput:
         write, messages, settings = self._bag.write, self._messages, self._recording.settings
         frame, size = self._recording.world_frame or UNNAMED_WORLD, batch.track.dimensions
         stamps = iter(batch.stamps.tolist())
-        for step in batch.steps:
-            rows, scene = step.rows, step.scene
-            if scene and not step.is_misdated:  # a wild stamp must not stretch the bag
+        for _, rows, _, _, scene in batch.steps:
+            if scene and self._is_sound(scene.stamp, rows):
                 self._log_time = max(scene.stamp, 0)
             now = self._log_time
             for estimate in rows:
@@ -149,3 +149,9 @@ class _TargetsBagOutput:
             if settings.publish_tf and scene.targets and size and scene.stamp != self._tf_stamp:
                 self._tf_stamp = scene.stamp
                 write("/tf", now, messages.target_frames(scene, frame, size, settings))
+
+    def _is_sound(self, stamp: int, rows: Track) -> bool:
+        """A wild stamp, far from the one before and in no track, must not stretch the bag."""
+        previous, self._previous = self._previous, stamp
+        reach = self._recording.settings.track_timeout * NANOSECONDS
+        return previous is None or abs(stamp - previous) <= reach or bool(rows.used.any())

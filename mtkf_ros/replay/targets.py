@@ -24,6 +24,7 @@ from mtkf_ros.replay.run import BATCH, Batch, as_batch, is_worth_compiling
 from mtkf_ros.replay.tables import TableRecording
 from mtkf_ros.replay.truth import Truth
 
+MISDATED = {"too_late", "wild_stamp"}
 SCENE_LOAD = 20_000  # tracks in all of a batch's scenes, from which on it is passed on
 
 
@@ -43,11 +44,6 @@ class Step(NamedTuple):
     names: Sequence[str | None]
     turns: Sequence[Quaternion | None]
     scene: Scene | None
-
-    @property
-    def is_misdated(self) -> bool:
-        """Whether the tracker did not believe the frame's stamp."""
-        return not {"too_late", "wild_stamp"}.isdisjoint(self.rows.status)
 
 
 @dataclass(frozen=True)
@@ -171,7 +167,7 @@ def _smoothed(recording: Recording, source: Iterable[Whole]) -> Iterator[Step]:
         rows = slice(end, end := end + len(whole.stamps))
         targets = hindsight.after(whole.frame.t, rows)
         step = _step(recording, orientations, whole, track[rows], names[rows], targets)
-        yield step._replace(scene=None) if step.is_misdated else step
+        yield step if MISDATED.isdisjoint(step.rows.status) else step._replace(scene=None)
 
 
 def _step(

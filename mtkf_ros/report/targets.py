@@ -83,7 +83,8 @@ class TargetsPictures(Pictures):
 
     def _ends(self, name: str, fixes: dict[str, np.ndarray]) -> tuple[float, float]:
         rows = self._estimates or fixes
-        return limits([rows[name], rows.get(f"{name}_raw", rows[name])], rows["sampled"])
+        fair = np.append(rows["sampled"], fixes["sampled"])
+        return limits([np.append(rows[name], fixes[name])], fair)
 
     def _draw(self, plot: Plot, x: str, y: str, fixes: dict[str, np.ndarray]) -> None:
         own = fixes["track"] >= 0

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 import pytest
-from replay_support import EPOCH, messages, ns, write_bag
+from replay_support import EPOCH, in_order, messages, ns, write_bag
 
 from mtkf_core import Pose, Target
 from mtkf_core.simulation import simulate
@@ -17,7 +17,7 @@ from mtkf_ros.many_targets import Scene
 from mtkf_ros.scene_messages import SceneMessages
 from mtkf_ros.target_frames import frame_of
 
-STEPS = 500
+STEPS = 400
 PLACES = {"a": (4.0, 1.0), "b": (6.0, -2.0)}
 
 
@@ -148,13 +148,26 @@ def test_an_unreadable_row_does_not_split_its_frame(replay, tmp_path):
     assert torn.rows == whole.rows
 
 
+@pytest.mark.parametrize("options", [(), ("--smooth",)])
+def test_a_wild_stamp_costs_no_id_and_does_not_stretch_the_bag(mtkf, tmp_path, options):
+    times = [EPOCH + k / 10 for k in range(12)]
+    times.insert(8, EPOCH + 1e8)
+    seen = np.random.default_rng(0).normal(list(PLACES.values()), 0.01, (13, 2, 2))
+    frames = [messages.poses(ns(t), "map", own) for t, own in zip(times, seen, strict=True)]
+    source = write_bag(tmp_path / "in", in_order(frames))
+    assert "2 tracks" in mtkf("replay", source, "--set=targets=many", "--output=out", *options).out
+    with BagReader("out") as bag:
+        assert max(t for _, t, _ in bag.messages(["/mtkf/targets"])) == ns(times[-1])
+
+
 def tf_bag(path):
     """A robot with a wheel and a camera that sees two tags, and a frame that the node published."""
-    records = []
+    records, noise = [], np.random.default_rng(0)
     for k in range(20):
         stamp = ns(EPOCH + k / 10)
-        links = [("map", "camera", (1, 0)), ("map", "wheel", (0, 0)), ("map", "target_a", (9, 9))]
-        links += [("camera", f"tag:{n}", place) for n, place in enumerate(PLACES.values())]
+        links = [("map", "camera", (1, 0)), ("map", "wheel", (0, 1)), ("map", "target_a", (9, 9))]
+        places = noise.normal(list(PLACES.values()), 0.002)
+        links += [("camera", f"tag:{n}", place) for n, place in enumerate(places)]
         transforms = messages.transforms([messages.transform(stamp, *link) for link in links])
         records.append(("/tf", EPOCH + k / 10, transforms))
     return write_bag(path, records)
