@@ -78,3 +78,12 @@ def test_the_report_plots_no_zero_fix(command, tmp_path):
     assert "Calibration of default: taken as given." in page.findings
     legend = page.legend("Position x")
     assert "raw fix" in legend and "rejected" not in legend and "off the scale" not in legend
+
+
+def test_residuals_allow_for_the_anchors_height_above_a_plane(tmp_path):
+    times, names, values, truth = ranges(300)
+    folder = write_folder(tmp_path / "run", times, names, np.hypot(values, 3.0), truth)
+    lines = [f"{name},{x},{y},4" for name, (x, y) in PLACES.items()]
+    (folder / "anchors.csv").write_text("\n".join(["anchor,x,y,z", *lines]))
+    cells = report(folder, "--set=dimensions=2", "--set=target_height=1").texts("td")
+    assert abs(float(cells[cells.index("8, 0, 4") + 1])) < 0.5 * NOISE

@@ -200,3 +200,23 @@ def test_several_tags_get_a_track_each(example, tmp_path):
     assert "2 true targets followed, with 0 id switches" in result.out
     assert result.figures("filtered")[0] < 1.5 * NOISE and "Calibration:" in result.out
     assert "no track" not in result.out
+
+
+def test_any_message_may_hold_a_range_for_each_anchor(replay, config):
+    kind, rounds = "sensor_msgs/msg/JointState", VALUES.reshape(-1, len(PLACES))
+    items = [
+        ("/uwb", t, filled(kind, t, "tag", name=list(PLACES), position=1000.0 * values))
+        for t, values in zip(TIMES[::6], rounds, strict=True)
+    ]
+    hub = {"topic": "/uwb", "fields": {"range": "position[] (mm)", "sensor": "name[]"}}
+    result = replay(items, config({"hub": hub, **sensors(topic=None)}))
+    track = Tracker({"sensors": sensors()}).run(np.repeat(TIMES[::6], 6), VALUES, NAMES)
+    np.testing.assert_allclose(states(result)[-1], track.state[-1], atol=1e-6)
+    assert result["sensor"] == NAMES
+
+
+def test_it_is_said_when_another_sensors_frame_becomes_that_of_the_origins(replay, config):
+    items = [*records()[:12], ("/camera", 0.2, point(0.2, TRUTH[6], "lens"))]
+    given = {"camera": {"topic": "/camera"}, **sensors()}
+    assert "each origin is taken to be in 'lens'" in replay(items, config(given)).err
+    assert "each origin" not in replay(items, config(given, world_frame="lens")).err
