@@ -76,10 +76,10 @@ class Survey:
         if self.is_tf:  # the robot's own frames are the commonest, and a tag's has a number
             ids.sort(key=lambda name: not re.search(r"[:_]\d+$", name))
         one = {"id": ids[0]} if len(ids) > 1 or (ids and self.is_tf) else {}
-        yield f"  {shlex.join(command)} {as_options({**settings, **one})}".rstrip()
         if every := self._for_all(ids):
-            yield "  or, for every target at once:"
+            yield "  Every target at once, or one alone:"
             yield f"  {shlex.join(command)} {as_options({**settings, **every})}"
+        yield f"  {shlex.join(command)} {as_options({**settings, **one})}".rstrip()
 
     def _for_all(self, ids: list[str]) -> dict[str, str]:
         """The settings that track each target, if there are several."""

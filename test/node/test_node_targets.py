@@ -84,7 +84,6 @@ def test_one_target_is_listed_and_drawn_until_it_is_lost(graph, start):
 @pytest.mark.skipif(shutil.which("ros2") is None, reason="ros2 is not on the PATH")
 def test_the_launched_crowd_equals_the_replay_of_its_messages(graph, tmp_path):
     pytest.importorskip("rosbags")
-    from mtkf_ros.cli import main
     from mtkf_ros.files.bag_reader import BagReader
     from mtkf_ros.files.bag_writer import BagWriter
     from mtkf_ros.files.message_types import message_class
@@ -93,12 +92,12 @@ def test_the_launched_crowd_equals_the_replay_of_its_messages(graph, tmp_path):
     live = graph.listen(TARGETS, "/mtkf/targets")
     graph.run("ros2", "launch", "mtkf_ros", "tracking.launch.py", "scenario:=crowd")
     graph.until(lambda: live, "the first tracks")
+    # Only now, or the simulator might begin for the test before the tracker can hear it.
     frames = graph.listen(POSES, "/camera/people")
     graph.until(lambda: len(frames) > 60 and len(live) > 60, "six seconds")
-    run = simulate("crowd")
+    run = simulate("crowd")  # which gives the messages that were sent before
     rows = run.frames()
     firsts = [run.measurements[own[0], 0] for own in rows]
-    # The test joins late, lest the simulator begin for it and not for the tracker.
     began = stamp_ns(frames[0].header) - ns(0.1 * firsts.index(frames[0].poses[0].position.x))
     with BagWriter(tmp_path / "in") as bag:
         bag.add_topic("/camera/people", POSES)
@@ -106,7 +105,7 @@ def test_the_launched_crowd_equals_the_replay_of_its_messages(graph, tmp_path):
             if (stamp := began + ns(run.times[own[0]])) <= stamp_ns(live[-1].header):
                 array = Messages(message_class).poses(stamp, "world", run.measurements[own])
                 bag.write("/camera/people", stamp, array)
-    assert not main(["replay", str(tmp_path / "in"), "--config=crowd", f"--output={tmp_path}/out"])
+    assert graph.run("mtkf", "replay", "in", "--config=crowd", "--output=out").wait() == 0
     with BagReader(tmp_path / "out") as bag:
         replayed = {stamp_ns(item.header): item for _, _, item in bag.messages(["/mtkf/targets"])}
     compared = 0

@@ -69,6 +69,7 @@ ARRAYS = {
         lambda h, n, z: {"id": str(n), "bbox3d": {"center": pose(z), "frame_id": "camera"}},
     ),
     ZED: ("objects", lambda h, n, z: {"label_id": n, "position": z}),
+    "mtkf_ros/msg/TargetArray": ("targets", lambda h, n, z: {"id": str(n), "pose": pose(z, TURN)}),
 }
 OTHERS = {
     ARUCO: lambda h, z: aruco(h, {3: (DECOY,), 0: (z, TURN)}),

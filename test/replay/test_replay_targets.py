@@ -200,7 +200,7 @@ def test_inspect_offers_a_command_for_all_targets(mtkf, crowd, tmp_path):
         crowd("in.csv"): "targets=many",
     }
     for source, wanted in sources.items():
-        command = mtkf("inspect", source).out.splitlines()[-1]
+        command = mtkf("inspect", source).out.splitlines()[-2]
         assert command.endswith(wanted)
         assert " tracks" in mtkf(*shlex.split(command)[1:], "--duration", 2).out
 
