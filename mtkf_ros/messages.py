@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from transforms3d.quaternions import mat2quat
 
 from mtkf_core import Pose, Status
-from mtkf_ros.conversion import FADING, NANOSECONDS, POINT, TRANSFORMS
+from mtkf_ros.conversion import FADING, NANOSECONDS, POINT, RANGE, TRANSFORMS
 
 if TYPE_CHECKING:
     from mtkf_core import Estimate
@@ -24,6 +24,8 @@ ESTIMATE = "mtkf_ros/msg/StateEstimate"
 NOISE = "mtkf_ros/msg/NoiseEstimate"
 ODOMETRY = "nav_msgs/msg/Odometry"
 POSE = "geometry_msgs/msg/PoseStamped"
+POSES = "geometry_msgs/msg/PoseArray"
+TARGETS = "mtkf_ros/msg/TargetArray"
 
 TRACKING, STARTED, COASTING, LOST = range(4)  # as in StateEstimate.msg
 
@@ -127,6 +129,47 @@ class Messages:
             header=self.header(stamp_ns, frame), pose=self._pose(position, turn)
         )
 
+    def distance(self, stamp_ns: int, frame: str, value: float) -> Any:
+        """A Range that states no limits and no variance."""
+        fields = {"header": self.header(stamp_ns, frame), "range": float(value)}
+        if self._rosbags:  # rclpy fills these in, and on Humble has no variance
+            fields |= dict.fromkeys(("field_of_view", "min_range", "max_range", "variance"), 0.0)
+            fields["radiation_type"] = 0
+        return self._class(RANGE)(**fields)
+
+    def poses(self, stamp_ns: int, frame: str, positions: Any) -> Any:
+        """A PoseArray from rows of one to three coordinates."""
+        poses = [self._pose(position, None) for position in positions]
+        return self._class(POSES)(header=self.header(stamp_ns, frame), poses=poses)
+
+    def target(
+        self,
+        name: str,
+        state: np.ndarray,
+        dimensions: int,
+        covariance: ArrayLike = (),
+        label: str | None = None,
+        status: int = TRACKING,
+        age: float = 0.0,
+        turn: Sequence[float] | None = None,
+    ) -> Any:
+        """A Target."""
+        return self._class("mtkf_ros/msg/Target")(
+            id=str(name),
+            label=label or "",
+            pose=self._pose(state[:dimensions], turn),
+            state=self._floats(state),
+            covariance=self._floats(covariance),
+            status=status,
+            age=float(age),
+        )
+
+    def targets(self, stamp_ns: int, frame: str, targets: Sequence[Any], dimensions: int) -> Any:
+        """A TargetArray."""
+        return self._class(TARGETS)(
+            header=self.header(stamp_ns, frame), targets=list(targets), dimensions=int(dimensions)
+        )
+
     def measurement(
         self,
         stamp_ns: int,
@@ -175,7 +218,7 @@ class Messages:
         x, y, z, *_ = *map(float, values), 0.0, 0.0, 0.0
         return self._geometry(name, x=x, y=y, z=z)
 
-    def _pose(self, position: Any, turn: Sequence[float] | None) -> Any:
+    def _pose(self, position: Any, turn: Any) -> Any:
         point = self._xyz("Point", position)
         return self._geometry("Pose", position=point, orientation=self._quaternion(turn))
 

@@ -27,6 +27,7 @@ from mtkf_ros.mapping.paths import Schema
 from mtkf_ros.mapping.reader import Reader
 from mtkf_ros.mapping.selection import Selection, check_selectable, reading_sensors
 from mtkf_ros.stamps import Stamps
+from mtkf_ros.target_frames import TargetFrames
 
 DEFAULT_TOPIC = "~/measurement"
 UNNAMED_WORLD = "world"
@@ -95,7 +96,7 @@ class Pipeline:
         self._settings = settings
         self._sources: dict[str, _Source] = {}
         self._lanes = {name: _Lane() for name in settings.sensors}
-        self._targets: set[str | None] = set()  # the frames that are read from tf as detections
+        self._targets = TargetFrames(settings)
         self._numbers = count()
         self.reset()
 
@@ -114,7 +115,7 @@ class Pipeline:
 
     def reconfigure(self, settings: Settings) -> None:
         """Take over settings that differ in keys that may change while running."""
-        self._settings = settings
+        self._settings = self._targets.settings = settings
 
     @property
     def world_frame(self) -> str:
@@ -134,22 +135,18 @@ class Pipeline:
         settings, own = self._settings, self._settings.sensors[sensor]
         reader = Reader(sensor, type_name, own, schema)
         check_selectable(own, reader.fields)
-        if reader.is_range and 1 not in settings.sizes():
-            raise ValueError("a Range has no direction, so it needs `dimensions: 1`")
+        is_bare = type_name == conversion.FADING and not reader.has_values
+        checks.gives_ranges(sensor, reader.is_range, is_bare or bool(own.fields.position), settings)
         if reader.measures == "velocity" and settings.motion.model in ("static", "custom"):
             raise ValueError(
                 f"it measures velocity, which the {settings.motion.model} model lacks: change "
                 f"motion.model, or track the values themselves with `measures: position`"
             )
         is_tf = type_name == TRANSFORMS
-        if is_tf and own.id is not None:
-            if own.id == settings.world_frame:
-                raise ValueError(f"{own.id!r} cannot be both the target and world_frame")
-            if own.id == settings.target_frame and settings.publish_tf:
-                raise ValueError(f"{own.id!r} is read from tf, so target_frame needs another name")
-            self._targets.add(own.id)
-        exact = reader.is_range or (type_name == conversion.FADING and not reader.has_values)
-        self._sources[sensor] = _Source(reader, is_tf, None if exact else Pose.IDENTITY)
+        if is_tf:
+            self._targets.connect(sensor)
+        home = None if reader.is_range or is_bare else Pose.IDENTITY
+        self._sources[sensor] = _Source(reader, is_tf, home)
         return reader
 
     def receive(self, sensor: str, message: Any, now_ns: int) -> Sequence[Sample]:
@@ -180,11 +177,12 @@ class Pipeline:
 
     def add_transforms(self, message: Any, now_ns: int, static: bool = False) -> Sequence[Sample]:
         """Take a TFMessage. Returns the frames that waited for it."""
-        if self._targets and not static:  # where a target is must not decide where its sensor is
+        if self._targets.may_occur and not static:
+            hides, world = self._targets.hides, self.world_frame
             others = [
                 item
                 for item in message.transforms
-                if frame_name(item.child_frame_id) not in self._targets
+                if not hides(item.header.frame_id, item.child_frame_id, world)
             ]
             message = SimpleNamespace(transforms=others)
         self.transforms.add(message, now_ns, static)
@@ -227,8 +225,8 @@ class Pipeline:
         source = self._sources[sensor]
         items = source.reader.read(message)
         if source.is_tf:
-            ours = self._settings.target_frame if self._settings.publish_tf else ""
-            items = [item for item in items if item.id not in (ours, self.world_frame)]
+            admits, world = self._targets.admits, self.world_frame
+            items = [item for item in items if admits(sensor, item.frame, item.id or "", world)]
         groups = self.selection.groups(sensor, items)
         # tf carries much else, so a message there does not say that a detector saw nothing.
         if not groups and not source.is_tf:
@@ -253,9 +251,10 @@ class Pipeline:
         else:
             stamp, t = stamps.stand_in(sensor, now)
         pose, foreign = source.home, None
+        measures = reader.measured(self._settings.sensors[sensor].measures)
         fixes = [item for item in items if item.fault is None]
         if fixes:
-            usable = [item for item in fixes if len(item.z) and np.isfinite(item.z).all()]
+            usable = [item for item in fixes if self._is_usable(item.z, measures)]
             foreign = self._foreign(sensor, frame_id, bool(usable))
             if usable:
                 source.frame_id, source.foreign = usable[0].frame, foreign
@@ -264,18 +263,24 @@ class Pipeline:
             pose = None
         else:
             foreign = self._foreign(sensor, frame_id, False)
-        measures = self._settings.sensors[sensor].measures or reader.measures
         frame = Frame(
             t, [item.detection(t, sensor, pose, measures) for item in items], sensor, pose
         )
         self._queue(sensor, (next(self._numbers), now, stamp, given != 0, foreign, frame))
+
+    def _is_usable(self, z: Sequence[float], measures: str) -> bool:
+        is_finite = len(z) > 0 and bool(np.isfinite(z).all())
+        return is_finite and not checks.lacks_depth(z, measures, self._settings)
 
     def _queue(self, sensor: str, held: tuple[Any, ...]) -> None:
         self._lanes[sensor].queue.append(_new(_Held, held))
         self.waiting += 1
 
     def _foreign(self, sensor: str, frame_id: str, usable: bool) -> str | None:
-        """The frame's name, or None if it stands for the world frame."""
+        """The frame's name, or None if it stands for the world frame or `origin` places it."""
+        sensors = self._settings.sensors
+        if sensors[sensor].origin:
+            return None
         frame = frame_name(frame_id)
         if not frame:
             lane = self._lanes[sensor]
@@ -289,12 +294,17 @@ class Pipeline:
             if not usable:
                 return None  # the tracker will refuse it, so it must not choose the world
             self.named_world, self._world_is_guess = frame, True
+            if any(other.origin for other in sensors.values()):
+                logger.warning(
+                    f"each origin is taken to be in {frame!r}, the frame of {sensor}: "
+                    "if it is not, set world_frame"
+                )
             self._check_guess()
         return None if frame == self.named_world else frame
 
     def _check_axes(self, source: _Source, sensor: str, frame: str, z: Sequence[float]) -> None:
         lane = self._lanes[sensor]
-        if not lane.checked and any(z) and source.reader.measures == "position":
+        if not lane.checked and any(z) and source.reader.measures in conversion.POSITIONS:
             lane.checked = True
             if text := checks.doubt(z, frame, source.foreign is None, self._settings.dimensions):
                 logger.warning(f"{sensor}: {text}")

@@ -10,11 +10,20 @@ from itertools import islice
 import numpy as np
 
 import mtkf_core
-from mtkf_core import Detection, Measurement, Settings, Status, Track, Tracker
+from mtkf_core import (
+    Detection,
+    Findings,
+    Measurement,
+    MultiTracker,
+    Settings,
+    Status,
+    Track,
+    Tracker,
+)
 from mtkf_core.compiled import WORTH_COMPILING, available, is_cached
 from mtkf_ros.orientation import Orientation, Quaternion
 from mtkf_ros.replay.following import Row, single, tracked
-from mtkf_ros.replay.progress import Show
+from mtkf_ros.replay.progress import Show, quiet
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.truth import Truth
 
@@ -31,9 +40,15 @@ class Batch:
     track: Track
     known: np.ndarray  # whether the row has an estimate at its own stamp; if not, its state is NaN
     reference: Truth | None
+    findings: dict[str, Findings]  # of each sensor, so far
 
     def __len__(self) -> int:
         return len(self.row_stamps)
+
+    @property
+    def names(self) -> Sequence[str | None] | None:
+        """Each row's track, where there are many."""
+        return None
 
     @cached_property
     def measurements(self) -> Sequence[Measurement]:
@@ -74,7 +89,9 @@ class Batch:
         ]
         with np.errstate(all="ignore"):
             fixes = track.origin + track.measurement / np.array(gains)[:, None]
-        fixes[track.measures_velocity | ~(np.abs(fixes) < 1e100).all(axis=1)] = np.nan
+        fixes[
+            track.measures_velocity | track.measures_range | ~(np.abs(fixes) < 1e100).all(axis=1)
+        ] = np.nan
         return fixes
 
     @cached_property
@@ -99,8 +116,8 @@ def batches(
 ) -> Iterator[Batch]:
     """Replay a recording, and `show` how far it has got. Smoothing holds all of it in memory."""
     count = 0
-    for chunk, track in _smoothed(recording, show) if smooth else _filtered(recording):
-        yield _batch(recording, chunk, track, truth)
+    for chunk, track, tracker in _smoothed(recording, show) if smooth else _filtered(recording):
+        yield as_batch(recording, chunk, track, truth, tracker)
         count += len(chunk)
         if not smooth:
             show(recording.progress(), count)
@@ -110,31 +127,36 @@ def rows(recording: Recording) -> Iterator[Row]:
     """The target's rows without estimates. A tracker runs only if it may have to choose."""
     if not recording.has_arrays:
         return single(recording)
-    tracker = Tracker(recording.settings, _compiled(recording))
+    tracker = Tracker(recording.settings, is_worth_compiling(recording))
     return (row for chunk, _ in tracked(recording, tracker, BATCH) for row in chunk)
 
 
-def _smoothed(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Track]]:
+def _smoothed(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Track, Tracker]]:
     source, chunks, measurements = rows(recording), [], []
     while chunk := list(islice(source, BATCH)):
         chunks.append(chunk)
         measurements += [detection.measurement for _, detection in chunk]
         show(recording.progress(), len(measurements))
     if chunks:
-        track = mtkf_core.smooth(recording.settings, measurements, _compiled(recording))
+        compiled = is_worth_compiling(recording)
+        track = mtkf_core.smooth(recording.settings, measurements, compiled)
+        tracker = Tracker(recording.settings, compiled)
+        if recording.settings.filter == "auto":  # for its findings, which `smooth` keeps to itself
+            with quiet():
+                tracker.process(measurements)
         for k, chunk in enumerate(chunks):
-            yield chunk, track[k * BATCH : (k + 1) * BATCH]
+            yield chunk, track[k * BATCH : (k + 1) * BATCH], tracker
 
 
-def _filtered(recording: Recording) -> Iterator[tuple[list[Row], Track]]:
+def _filtered(recording: Recording) -> Iterator[tuple[list[Row], Track, Tracker]]:
     """The rows and their estimates, which have the same dimensions throughout."""
-    compiled = _compiled(recording)
+    compiled = is_worth_compiling(recording)
     tracker = Tracker(recording.settings, compiled)
     chunks = tracked(recording, tracker, BATCH)
     for chunk, track in chunks:
         if tracker.dimensions is None and len(chunk) >= BATCH:
             break
-        yield chunk, track
+        yield chunk, track, tracker
     else:
         return
     # A whole batch without a usable measurement: read on until one shows them, and start again.
@@ -142,17 +164,24 @@ def _filtered(recording: Recording) -> Iterator[tuple[list[Row], Track]]:
         pass
     size = tracker.dimensions or recording.settings.sizes()[-1]
     tracker = Tracker(recording.settings.updated({"dimensions": size}), compiled)
-    yield from tracked(recording, tracker, BATCH)
+    yield from ((chunk, track, tracker) for chunk, track in tracked(recording, tracker, BATCH))
 
 
-def _compiled(recording: Recording) -> bool:
+def is_worth_compiling(recording: Recording) -> bool:
     """Whether compiled code is at hand, or worth waiting for."""
     return is_cached(recording.settings.filter) or (
         available() and recording.length() >= WORTH_COMPILING
     )
 
 
-def _batch(recording: Recording, chunk: list[Row], track: Track, truth: Truth | None) -> Batch:
+def as_batch(
+    recording: Recording,
+    chunk: list[Row],
+    track: Track,
+    truth: Truth | None,
+    tracker: Tracker | MultiTracker,
+) -> Batch:
+    """Blanks the estimates that are of another time than their row."""
     stamps, detections = [row[0] for row in chunk], [row[1] for row in chunk]
     times = [detection.measurement.t for detection in detections]
     if 0 in stamps:
@@ -163,4 +192,5 @@ def _batch(recording: Recording, chunk: list[Row], track: Track, truth: Truth | 
     known &= np.isfinite(track.state[:, :1]).any(axis=1)
     if not known.all():
         track.state[~known], track.covariance[~known] = np.nan, np.nan
-    return Batch(recording.settings, stamps, detections, track, known, truth)
+    findings = {name: tracker.findings(name) for name in recording.settings.sensors}
+    return Batch(recording.settings, stamps, detections, track, known, truth, findings)

@@ -34,7 +34,8 @@ class TableRecording(Recording):
         self._sensor = max(
             reading_sensors(self.settings), key=lambda n: bool(sensors[n].fields.sensor)
         )
-        self._table = TableReader(path, fields=sensors[self._sensor].fields.given())
+        fields, is_one = sensors[self._sensor].fields.given(), self.settings.targets == "one"
+        self._table = TableReader(path, fields=fields, one_target=is_one)
         self._stamps, self.selection = Stamps(), Selection(self.settings)
         self._world, self._checked = self.settings.world_frame, False
         self.has_ids, self.has_arrays = "id" in self._table.fields, self._table.has_arrays
@@ -78,8 +79,9 @@ class TableRecording(Recording):
         """The pose that lets the tracker drop spare axes, if it has to."""
         size, sizes = self._table.dimensions, self.settings.sizes()
         own = self.settings.sensors[self._sensor]
-        if own.fields.range and size == 1 and 1 not in sizes:
-            raise ValueError("a range has no direction, so it needs `dimensions: 1`")
+        is_distance = bool(own.fields.range) and size == 1
+        if checks.gives_ranges(self._sensor, is_distance, size == 1, self.settings):
+            return None
         size = 3 if own.fields.bearing and is_optical(own.frame or "") else size
         spare = self.settings.dimensions is not None and sizes[0] < size
         if size not in sizes and not spare:
@@ -105,13 +107,30 @@ class TableRecording(Recording):
         for row in self._part(self._table.items(), lambda row: row[0].stamp):
             for (sensor, stamp, frame), items in self.selection.groups(self._sensor, row).items():
                 t = math.nan if stamp is None else self._stamps.seconds(stamp)
-                placed = (self._placed(item, frame_name(frame)) for item in items)
-                detections = [item.detection(t, sensor, self._pose, None) for item in placed]
+                measures = self._measures(sensor)
+                placed = (self._placed(item, sensor, frame_name(frame)) for item in items)
+                detections = [item.detection(t, sensor, self._pose, measures) for item in placed]
                 yield stamp, Frame(t, detections, sensor, self._pose)
 
-    def _placed(self, item: Item, frame: str) -> Item:
+    def _measures(self, sensor: str) -> str | None:
+        """A distance that is tracked in one dimension may be zero."""
+        given, fields = self.settings.sensors[sensor].measures, self._table.fields
+        is_distance = "range" in fields and "bearing" not in fields
+        return "coordinates" if is_distance and given in (None, "position") else given
+
+    def _placed(self, item: Item, sensor: str, frame: str) -> Item:
         """Where rows name their frame, only those in the world frame can be used."""
-        if not item.frame or item.fault is not None:
+        own = self.settings.sensors[sensor]
+        if item.fault is not None or own.origin:
+            return item
+        if own.measures == "range":
+            cause = "a table has no tf, so an anchor needs its `origin`"
+            return item._replace(fault=Status.NO_TRANSFORM, reason=cause)
+        if not item.frame:
+            return item
+        if self._world is None and checks.lacks_depth(
+            item.z, self._measures(sensor), self.settings
+        ):
             return item
         self._world = self._world or frame
         if frame != self._world:

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mtkf_core import Status
+from mtkf_ros.replay.lives import TargetsSummary
 from mtkf_ros.replay.summary import Summary
 from mtkf_ros.report.history import History, SensorHistory
 from mtkf_ros.report.residuals import Growth
-from mtkf_ros.wording import many, number, percent
+from mtkf_ros.wording import listed, many, number, percent
 
 MOST_SENSORS = 4  # that get a finding; the table has them all
 FEWEST_FOR_VERDICT = 30
@@ -27,7 +28,10 @@ class Finding(NamedTuple):
 def findings(history: History, summary: Summary) -> list[Finding]:
     """The accuracy, each sensor's error, the filter's honesty, and what was not used."""
     found = list(_accuracy(summary))
-    busiest = sorted(history.sensors, key=lambda name: -history.sensors[name].rows.count)
+    found += [Finding("Warning:", f"{warning}.", True) for warning in summary.warnings()]
+    found += _calibrations(summary)
+    plain = [name for name in history.sensors if name not in history.ranges.heard()]
+    busiest = sorted(plain, key=lambda name: -history.sensors[name].rows.count)
     for name in history.sensors:
         if name in busiest[:MOST_SENSORS]:
             found += _sensor(name, history.sensors[name], summary)
@@ -60,6 +64,17 @@ def _accuracy(summary: Summary) -> Iterator[Finding]:
         detail = f"The 95% region holds the truth {percent(score.coverage)} of the time"
         detail += ", so the covariance is too small." if small else "."
     yield Finding(headline + ".", detail, worse or small)
+    if isinstance(summary, TargetsSummary):
+        yield Finding(*summary.identity())
+
+
+def _calibrations(summary: Summary) -> Iterator[Finding]:
+    verdicts = summary.calibrations()
+    if len(verdicts) > MOST_SENSORS:
+        yield Finding("Calibrations are applied.", "The table under Sensors says what they are.")
+        return
+    for text, names in verdicts.items():
+        yield Finding(f"Calibration of {_listed(names)}:", f"{text}.")
 
 
 def _sensor(name: str, sensor: SensorHistory, summary: Summary) -> Iterator[Finding]:
@@ -135,7 +150,8 @@ def _use(summary: Summary) -> Finding:
         f"Most often lost: {sensor}, {summary.counts[sensor][status]:,} as {status} "
         f"({summary.causes[sensor, status]})."
     )
-    return Finding(headline, detail, used < 0.9 * total)
+    clutter = sum(counts[Status.UNCONFIRMED] for counts in summary.counts.values())
+    return Finding(headline, detail, used < 0.9 * (total - clutter))
 
 
 def _used(counts: Counter[Status]) -> bool:
@@ -143,6 +159,4 @@ def _used(counts: Counter[Status]) -> bool:
 
 
 def _listed(names: list[str]) -> str:
-    if len(names) > MOST_SENSORS:
-        names = [*names[: MOST_SENSORS - 1], f"{len(names) - MOST_SENSORS + 1} more sensors"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return listed(names, MOST_SENSORS)

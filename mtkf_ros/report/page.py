@@ -10,12 +10,15 @@ from importlib import resources
 
 import numpy as np
 
+from mtkf_core import Settings
 from mtkf_core.settings import keys
 from mtkf_ros.replay.summary import Summary
+from mtkf_ros.report import ranges
 from mtkf_ros.report.findings import findings
 from mtkf_ros.report.history import MOST_STATES, History, SensorHistory
 from mtkf_ros.report.pictures import Pictures
 from mtkf_ros.report.plot import WIDTH, Picture, house_style
+from mtkf_ros.report.targets import TargetsHistory, TargetsPictures
 from mtkf_ros.wording import many, number, percent, printable
 
 OPEN_SENSORS = 4  # with more, each one's plots are folded away
@@ -45,6 +48,10 @@ def tag(name: str, /, *children: str, **attributes: object) -> Html:
     return Html(f"<{name}{pairs}>{inner}</{name}>" + ("" if name in ("b", "i") else "\n"))
 
 
+def new_history(settings: Settings) -> History:
+    return History(settings) if settings.targets == "one" else TargetsHistory(settings)
+
+
 def render(name: str, history: History, summary: Summary) -> str:
     style = resources.files("mtkf_ros.report").joinpath("style.css").read_text("utf-8")
     head = tag(
@@ -61,8 +68,10 @@ def render(name: str, history: History, summary: Summary) -> str:
 
 
 def _sections(name: str, history: History, summary: Summary) -> Iterator[Html]:
-    pictures, settings = Pictures(history), summary.settings
+    settings, is_many = summary.settings, isinstance(history, TargetsHistory)
+    pictures = (TargetsPictures if is_many else Pictures)(history)
     facts = [
+        *([f"targets {settings.targets}"] if is_many else []),
         f"filter {settings.filter}" + (", smoothed" if summary.smoothed else ""),
         f"motion {settings.motion.model}",
         *([f"frame {summary.world_frame}"] if summary.world_frame else []),
@@ -76,12 +85,14 @@ def _sections(name: str, history: History, summary: Summary) -> Iterator[Html]:
     yield tag("section", tag("h2", "Findings"), tag("ul", *items, class_="findings"))
 
     if maps := list(pictures.maps()):
-        yield tag("section", tag("h2", "Track"), _grid(maps))
+        yield tag("section", tag("h2", "Tracks" if is_many else "Track"), _grid(maps))
     if states := list(pictures.states()):
         cut = f"These are the first {MOST_STATES} of {history.state_count} states."
         notes = [_aside(cut)] if history.state_count > MOST_STATES else []
         yield tag("section", tag("h2", "States"), *notes, _grid(states))
     yield tag("section", tag("h2", "Sensors"), *_sensors(history, summary, pictures))
+    if history.ranges.heard():
+        yield tag("section", tag("h2", "Anchors"), *_anchors(history, pictures))
     yield tag("section", tag("h2", "Drops by reason"), *_drops(summary, pictures))
     yield tag("section", tag("h2", "Settings"), _settings(summary))
 
@@ -100,6 +111,9 @@ def _sensors(history: History, summary: Summary, pictures: Pictures) -> Iterator
     rows = [_sensor_cells(name, sensor, summary) for name, sensor in history.sensors.items()]
     header = list(dict.fromkeys(key for row in rows for key, cell in row.items() if cell))
     yield _table(header, [[row.get(key, "") for key in header] for row in rows])
+    if verdicts := summary.calibrations():
+        cells = [[", ".join(names), text] for text, names in verdicts.items()]
+        yield _table(["sensor", "calibration"], cells, (0, 1))
     plotted = {name: sensor for name, sensor in history.sensors.items() if sensor.rows.count}
     if plotted:
         yield _aside(
@@ -109,6 +123,17 @@ def _sensors(history: History, summary: Summary, pictures: Pictures) -> Iterator
         title = tag("summary", tag("h3", name))
         shown = "" if len(plotted) <= OPEN_SENSORS else None
         yield tag("details", title, _grid(pictures.sensor(sensor)), open=shown)
+
+
+def _anchors(history: History, pictures: Pictures) -> Iterator[Html]:
+    heard = history.ranges.heard()
+    rows = [{"anchor": name, **anchor.cells()} for name, anchor in heard.items()]
+    yield _table(list(rows[0]), [list(row.values()) for row in rows])
+    yield _aside(ranges.EXPLANATION)
+    for name, anchor in heard.items():
+        shown = "" if len(heard) <= OPEN_SENSORS else None
+        title = tag("summary", tag("h3", name))
+        yield tag("details", title, _grid(pictures.anchor(anchor)), open=shown)
 
 
 def _sensor_cells(name: str, sensor: SensorHistory, summary: Summary) -> dict[str, str]:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import logging
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +11,13 @@ import numpy as np
 
 from mtkf_core import Measurement, Settings, Status, Track, Tracker
 from mtkf_core.compiled import is_cached
+from mtkf_ros.anchors import anchors
+from mtkf_ros.mapping.checks import lacks_depth
+from mtkf_ros.replay.progress import quiet
 
 WRONG_SHARE = 0.01  # the chance of a sample that has nothing to do with the prediction
 WARM_UP = 3  # stamps of a track that the richest model needs before it can predict
 BLOCKS = 20  # stretches whose differences are taken to be independent
-
-logger = logging.getLogger("mtkf")
 
 
 @dataclass(frozen=True)
@@ -47,13 +46,19 @@ class Trial:
     A plain Kalman filter, which rejects nothing, settles which samples are scored. Each is scored
     under a mixture of the candidate's prediction and a vague density that is the same for all.
     So one spike cannot decide the result, and a sample left unpredicted costs what a spike does.
+    With ranges, which that filter refuses, `auto` takes its place.
     """
 
     def __init__(self, settings: Settings, measurements: Sequence[Measurement]) -> None:
         self.measurements = measurements
+        sound = [
+            item._replace(fault=Status.NO_DEPTH) if is_blank(item, settings) else item
+            for item in measurements
+        ]
         with quiet():
-            tracker = Tracker(settings.updated({"filter": "kalman"}), is_cached("kalman"))
-            self.reference = tracker.process(measurements)
+            plain = "auto" if anchors(settings) else "kalman"
+            tracker = Tracker(settings.updated({"filter": plain}), is_cached(plain))
+            self.reference = tracker.process(sound)
         self.dimensions = tracker.dimensions
         self.scored = _predictable(self.reference)
         self._vague = _vague(self.reference)[self.scored]
@@ -75,6 +80,13 @@ class Trial:
         return Score(samples, rejected, restarts)
 
 
+def is_blank(item: Measurement, settings: Settings) -> bool:
+    """Whether it stands for "no depth". Each candidate gets it, and none is scored on it."""
+    own = settings.sensors[item.sensor or next(iter(settings.sensors))]
+    measures = item.measures or own.measures
+    return item.fault is None and lacks_depth(item.z, measures, settings)
+
+
 def learned_settings(tracker: Tracker, recent: Track) -> dict[str, Any]:
     """What a tracker has learned, with each gain variance as it usually was in the later samples.
 
@@ -87,18 +99,6 @@ def learned_settings(tracker: Tracker, recent: Track) -> dict[str, Any]:
         if key in found:
             found[key] = float(np.median(values[len(values) // 2 :]))
     return found
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """Hundreds of trackers would each say the same, and of settings that will be thrown away."""
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    finally:
-        logger.setLevel(level)
 
 
 def _started(track: Track) -> np.ndarray:
@@ -119,6 +119,8 @@ def _vague(track: Track) -> np.ndarray:
     for name in set(sensors[track.used]):
         rows = track.used & (sensors == name)
         z = track.measurement[rows]
+        if track.measures_range[rows].all():
+            z = np.linalg.norm(z, axis=1, keepdims=True)
         squares = np.sum((z - np.median(z, axis=0)) ** 2, axis=1)
         scale = max(np.quantile(squares, 0.9), 1e-24 * np.median(np.sum(z * z, axis=1)), 1e-100)
         half = 0.5 * (1.0 + z.shape[1])

@@ -38,7 +38,9 @@ def test_the_simulator_publishes_its_seeds_run_and_then_repeats_it(graph):
 
 
 @needs_scripts
-@pytest.mark.parametrize(("scenario", "bound"), [("paper", 200), ("cameras", 0.5)])
+@pytest.mark.parametrize(
+    ("scenario", "bound"), [("paper", 200), ("cameras", 0.5), ("anchors", 1.0), ("crowd", 0.5)]
+)
 def test_the_demo_shows_the_node_tracking(graph, scenario, bound):
     demo = graph.run(ROOT / "scripts/demo", "--duration", 2, "--scenario", scenario)
     assert demo.wait() == 0, demo.log
@@ -87,6 +89,16 @@ def test_launch_with_the_simulators_arguments(graph):
 
 
 @needs_ros2
+def test_launch_tracks_a_tag_from_its_ranges(graph):
+    truth, estimates = graph.listen(POINT, "/truth"), graph.listen(ESTIMATE, "/mtkf/estimate")
+    launch = graph.run(*LAUNCH, "scenario:=anchors")
+    estimate = graph.until(lambda: len(estimates) > 50 and estimates[50])
+    (point,) = graph.until(lambda: [item.point for item in truth if item.header == estimate.header])
+    assert math.dist(estimate.state[:2], (point.x, point.y)) < 0.5
+    end(launch, nodes=2)
+
+
+@needs_ros2
 @pytest.mark.parametrize("key", ["/**", "mtkf"])
 def test_launch_the_tracker_alone_with_a_file(graph, key):
     settings = "{filter: mtg, frequency: 5, use_sim_time: true}"
@@ -102,7 +114,7 @@ def test_launch_the_tracker_alone_with_a_file(graph, key):
     ("argument", "cause"),
     [
         ("config:=none.yaml", "none.yaml is not a file"),
-        ("scenario:=moon", "scenario must be paper or cameras"),
+        ("scenario:=moon", "scenario must be one of paper, cameras"),
         ("filter:=best", "filter must be one of"),
     ],
 )
