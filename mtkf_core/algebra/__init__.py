@@ -62,7 +62,7 @@ def trace(A: Matrix) -> Any:
 
 def inner(A: Matrix, B: Matrix) -> Any:
     """The sum of the elementwise products, which is tr(AᵀB)."""
-    return A.ravel().dot(B.ravel())
+    return np.vdot(A, B)
 
 
 def symmetric(A: Matrix) -> Matrix:

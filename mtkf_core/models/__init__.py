@@ -1,4 +1,4 @@
-"""How a target moves."""
+"""How a target moves, and where ranges put it."""
 
 from mtkf_core.models.motion import Model, transition, unit_transition, usual_transition
 

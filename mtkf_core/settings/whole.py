@@ -261,7 +261,8 @@ class Settings:
     def _anchor_size(self) -> int:
         """A range has no length to go by, so the anchors' places give the dimensions."""
         anchors = [sensor for sensor in self.sensors.values() if sensor.measures == "range"]
-        return max((len(anchor.origin or "xyz") for anchor in anchors), default=0)
+        sizes = [len(anchor.origin) for anchor in anchors if anchor.origin]
+        return max(sizes, default=3) if anchors else 0
 
     def _check_sensor(self, sensor: SensorSettings) -> None:
         if sensor.origin and len(sensor.origin) > 3:

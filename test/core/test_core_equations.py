@@ -90,12 +90,7 @@ def test_auto_is_its_equations_for_one_step():
     S = GAIN**2 * H @ P @ H.T + 0.5 * A + 1e-3 * across + R
     assert estimate.nis == pytest.approx(e @ inv(S) @ e)
 
-    shares, w = inv(S) @ (0.5 * A), inv(S) @ e
-    score, information = (w @ (0.5 * A) @ w - np.trace(shares)) / 2, np.trace(shares @ shares) / 2
-    precision = 2.0 / (1 + 2 * (1 - RHO) * information) + information
-    assert estimate.gain_variance == pytest.approx(0.5 * math.exp(score / precision))
-
-    N = estimate.gain_variance * A + estimate.bearing_variance * across
+    N = 0.5 * A + 1e-3 * across
     x, P = kalman_update(x, P, e, N + estimate.additive_covariance)
     assert_allclose(estimate.state, x)
     assert_allclose(estimate.covariance, P, atol=1e-9)

@@ -178,11 +178,7 @@ def _note_distance(group: Group, reading: Reading) -> None:
         verdict, distance = group.verdict, math.sqrt(reading.z.dot(reading.z)) / abs(reading.gain)
         verdict.count += 1
         rate = 1.0 / verdict.count
-        off = (
-            reading.features[DIRECTION] - verdict.edge if len(reading.features) > DIRECTION else 0.0
-        )
-        verdict.reach, verdict.edge = (
-            verdict.reach + rate * (distance - verdict.reach),
-            verdict.edge + rate * off,
-        )
+        off = reading.features[DIRECTION] - verdict.edge if len(reading.z) > 1 else 0.0
+        verdict.reach += rate * (distance - verdict.reach)
+        verdict.edge += rate * off
         verdict.sweep = (1.0 - rate) * (verdict.sweep + rate * off * off)

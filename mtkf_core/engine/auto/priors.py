@@ -18,7 +18,7 @@ from mtkf_core.settings import SensorSettings, Settings, values
 # For the mean gain, the offset, the five direction terms and the three angles: their standard
 # deviations in units of gain_uncertainty, and their correlations between sensors. The offset's
 # is a share of the usual distance. Taking depth for distance makes the first direction term −1.
-SPREADS = np.array([1.0, 0.4, 14.0, 1.0, 1.0, 2.0, 2.0, 0.25, 0.25, 0.25])
+SPREADS = np.array([1.0, 0.25, 14.0, 1.0, 1.0, 2.0, 2.0, 0.25, 0.25, 0.25])
 ALIKE = np.array([0.7, 0.7, 0.8, 0.0, 0.0, 0.8, 0.0, 0.0, 0.0, 0.0])
 # A sensor is usually right on average over its view, so a gain that falls towards the edge is
 # high on the axis. This is the correlation of the mean gain and the first direction term.

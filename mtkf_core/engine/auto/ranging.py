@@ -1,4 +1,4 @@
-"""The geometry of ranges: where several put a target, and the mirror that flat anchors leave."""
+"""The range's measurement model: how a track starts from several, and keeps to one side."""
 
 from __future__ import annotations
 
@@ -14,7 +14,6 @@ from mtkf_core.algebra import (
     kernel,
     matrix_at,
     outer,
-    solve,
     store,
     trace,
     zero_vector,
@@ -24,17 +23,13 @@ from mtkf_core.engine.auto import state
 from mtkf_core.engine.auto.state import Branch, Reading, Visit
 from mtkf_core.engine.inputs import Sample
 from mtkf_core.engine.setup import Setup
+from mtkf_core.models import anchors
 
-FLAT = 0.05  # anchors are flat if their thickness is below this share of their extent
 FRESH = 3.0  # seconds for which a range helps to start a track, or two periods if that is longer
 PATIENCE = 0.5  # seconds that a start waits for silent anchors; FRESH if the others are flat
-SHARED = 0.9  # the share of the ranges' common error that is put down to their offsets
-STEPS = 12  # of Gauss and Newton
-FIRST_ERROR = 0.05  # of each range, at the least, in the first position's covariance
 CEILING = 2.0  # m: anchors above head height look down on their tags, and lower ones look up
 NEAREST = 0.03  # of the anchors' extent: nearer their plane, ranges say nothing across it
 HEIGHT_VARIANCE = 1e-4  # m², of a height that the settings give
-HIDDEN = 1.0
 
 
 @kernel
@@ -58,21 +53,20 @@ def locate(
     """x and P with the position that fits each anchor's last range, if those fix one."""
     m, rows = setup.m, _recent(setup, visit, sample, reading)
     count, target = len(rows), visit.target
-    centre, normal, thickness, extent = _plane(rows, m)
-    flat = thickness < FLAT * extent
+    centre, normal, extent, flat, spans = anchors.layout(rows)
     if target.waits:
         ready = count == setup.anchors or sample.t - target.waits_since >= (
             FRESH if flat else PATIENCE
         )
     else:
         ready = target.mirrored or not flat
-    if not (ready and extent < math.inf and _spans(rows, m, centre, normal, extent)):
+    if not (ready and spans):
         return x, P, False
 
     side = _side(setup, centre, normal)
-    position, covariance, cost = _fitted(setup, rows, centre + (0.5 * extent) * side)
+    position, covariance, cost = anchors.fitted(rows, centre + (0.5 * extent) * side)
     if not flat:
-        other, other_covariance, other_cost = _fitted(setup, rows, centre - (0.5 * extent) * side)
+        other, other_covariance, other_cost = anchors.fitted(rows, centre - (0.5 * extent) * side)
         if other_cost < cost:
             position, covariance = other, other_covariance
     if target.waits:
@@ -100,7 +94,7 @@ def constrained(setup: Setup, visit: Visit, sample: Sample, branch: Branch) -> B
     if not target.mirrored:
         return branch
     centre, side = visit.mirror[0:m], visit.mirror[m : 2 * m]
-    if abs(side.dot(sample.origin - centre)) > 3.0 * FLAT * target.extent:
+    if abs(side.dot(sample.origin - centre)) > 3.0 * anchors.FLAT * target.extent:
         target.mirrored = False  # this anchor lies off the plane, and tells the two sides apart
         return branch
     store(h, 0, side)
@@ -117,7 +111,7 @@ def mirror_doubt(setup: Setup, visit: Visit, x: Vector) -> Matrix:
     centre, side = visit.mirror[0:m], visit.mirror[m : 2 * m]
     square = side.dot(x[0:m] - centre) ** 2
     # An error s in ranges of about R hides a height of √(2 R s), which no linearisation shows.
-    hidden = HIDDEN * visit.target.extent * math.sqrt(visit.habits.anchor_noise)
+    hidden = visit.target.extent * math.sqrt(visit.habits.anchor_noise)
     variance = hidden * hidden / (square + hidden + TINY) + (0.0 if setup.has_side else square)
     return variance * outer(side, side)
 
@@ -147,71 +141,19 @@ def _rise(setup: Setup, pose: Vector) -> float:
 
 @kernel
 def _recent(setup: Setup, visit: Visit, sample: Sample, reading: Reading) -> Matrix:
-    """A row for each anchor that was heard lately: its place in three axes, and its range."""
-    rows, count = zeros(setup.sensor_count, 4), 0
+    """The rows of `anchors`, for each anchor that was heard lately."""
+    rows, count = zeros(setup.sensor_count, setup.m + 2), 0
     for index in range(setup.sensor_count):
-        sensor, trail = (
-            state.sensor(setup, visit.known, index),
-            state.trail(setup, visit.followed, index),
-        )
-        fresh = max(FRESH, 2.0 * sensor.period)
-        own = index == sample.sensor
-        if own or sensor.ranges and trail.trace.count > 0 and sample.t - trail.trace.time <= fresh:
-            pose = sample.pose if own else trail.pose
-            for i in range(3):
+        sensor, own = state.sensor(setup, visit.known, index), index == sample.sensor
+        trace, fix, _, pose = state.trail(setup, visit.followed, index)
+        fresh = trace.count > 0 and sample.t - trace.time <= max(FRESH, 2.0 * sensor.period)
+        if own or sensor.ranges and fresh:
+            pose, fix = (sample.pose, reading.fix) if own else (pose, fix)
+            for i in range(setup.m):
                 rows[count, i] = pose[i]
-            rows[count, 3], count = reading.fix[0] if own else trail.fix[0], count + 1
-    return block(rows, 0, 0, count, 4)
-
-
-@kernel
-def _place_of(rows: Matrix, i: int, size: int) -> Vector:
-    place = zero_vector(size)
-    for axis in range(size):
-        place[axis] = rows[i, axis]
-    return place
-
-
-@kernel
-def _scatter(rows: Matrix, centre: Vector) -> Matrix:
-    scatter = zeros(len(centre), len(centre))
-    for i in range(len(rows)):
-        away = _place_of(rows, i, len(centre)) - centre
-        scatter = scatter + outer(away, away)
-    return scatter / len(rows)
-
-
-@kernel
-def _thinnest(scatter: Matrix) -> Vector:
-    """The eigenvector of the least eigenvalue, by inverse iteration."""
-    m = len(scatter)
-    inverse, v = solve(scatter + (1e-9 * trace(scatter) + TINY) * eye(m), eye(m)), zero_vector(m)
-    for i in range(m):
-        v[i] = 1.0 + math.pi * i  # along no axis or diagonal
-    for _ in range(STEPS):
-        v = inverse.dot(v)
-        v = v / math.sqrt(v.dot(v))
-    return v
-
-
-@kernel
-def _plane(rows: Matrix, m: int) -> tuple[Vector, Vector, float, float]:
-    """The anchors' centre, their plane's normal, and their spread across it and in all."""
-    centre = zero_vector(m)
-    for i in range(len(rows)):
-        centre = centre + _place_of(rows, i, m) / len(rows)
-    scatter = _scatter(rows, centre)
-    normal, extent = _thinnest(scatter), math.sqrt(trace(scatter))
-    thickness = math.sqrt(abs(normal.dot(scatter.dot(normal))))
-    return centre, normal, thickness, extent if extent > 0.0 or m > 1 else rows[0, 3]
-
-
-@kernel
-def _spans(rows: Matrix, m: int, centre: Vector, normal: Vector, extent: float) -> bool:
-    """Whether the anchors leave no more open than a mirror image."""
-    scatter = _scatter(rows, centre) + (extent * extent) * outer(normal, normal)
-    v = _thinnest(scatter)
-    return v.dot(scatter.dot(v)) > (FLAT * extent) ** 2
+            rows[count, setup.m], rows[count, setup.m + 1] = _rise(setup, pose), fix[0]
+            count += 1
+    return block(rows, 0, 0, count, setup.m + 2)
 
 
 @kernel
@@ -227,24 +169,3 @@ def _side(setup: Setup, centre: Vector, normal: Vector) -> Vector:
             towards[i] = 10.0**i
         towards = -1.0 * towards if setup.m == 3 and centre[2] > CEILING else towards
     return normal if normal.dot(towards) >= 0.0 else -1.0 * normal
-
-
-@kernel
-def _fitted(setup: Setup, rows: Matrix, position: Vector) -> tuple[Vector, Matrix, float]:
-    """Least squares from this position: where it ends, its covariance, and the squared misses."""
-    m, count, cost, reach = setup.m, len(rows), 0.0, TINY
-    normal = eye(m)
-    for _ in range(STEPS):
-        normal, pull, cost, reach = (FLAT * count) ** 2 * eye(m), zero_vector(m), 0.0, TINY
-        heading, total = zero_vector(m), 0.0
-        for i in range(count):
-            y = position - _place_of(rows, i, m)
-            distance = math.sqrt(y.dot(y) + _rise(setup, _place_of(rows, i, 3)) ** 2 + TINY)
-            miss, u = rows[i, 3] - distance, y / distance
-            normal, pull = normal + outer(u, u), pull + miss * u
-            cost, reach = cost + miss * miss, reach + distance * distance
-            heading, total = heading + u, total + miss
-        common = SHARED / count
-        normal, cost = normal - common * outer(heading, heading), cost - common * total * total
-        position = position + solve(normal, pull - (common * total) * heading)
-    return position, ((cost + FIRST_ERROR**2 * reach) / count) * solve(normal, eye(m)), cost

@@ -212,6 +212,10 @@ class Reading(NamedTuple):
     bends: bool  # whether an offset and a rotation apply to it
 
 
+MOST_RECENT = 64
+_recent: dict[object, tuple[Setup, Visit]] = {}
+
+
 @kernel
 def known_length(setup: Setup) -> int:
     return _group_start(setup, (setup.sensor_count + setup.seats - 1) // setup.seats)
@@ -222,8 +226,19 @@ def followed_length(setup: Setup) -> int:
     return _trail_start(setup, setup.sensor_count)
 
 
-@kernel
 def visit(setup: Setup, known: Vector, followed: Vector, index: int) -> Visit:
+    """Views cost NumPy a tenth of a step, so it keeps them. They keep their addresses in use."""
+    key = index, known.__array_interface__["data"], followed.__array_interface__["data"]
+    found = _recent.get(key)
+    if found is None or found[0] is not setup:
+        if len(_recent) >= MOST_RECENT:
+            _recent.clear()
+        found = _recent[key] = setup, new_visit(setup, known, followed, index)
+    return found[1]
+
+
+@kernel
+def new_visit(setup: Setup, known: Vector, followed: Vector, index: int) -> Visit:
     start, mirror = _sensor_start(setup, index), TARGET + setup.n
     own = sensor_at(known, start)
     size = 1 if own.ranges else setup.m

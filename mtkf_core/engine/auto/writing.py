@@ -24,8 +24,7 @@ MISFIT_MEMORY = 200  # samples
 def write_state(setup: Setup, visit: Visit, group: Group, branch: Branch, out: Vector) -> None:
     """The target's state, and a covariance that allows for the doubt about the calibration."""
     P = branch.P + branch.J.dot(group.doubt).dot(branch.J.T)
-    if setup.learn_process_noise:
-        P = P + HEDGE * branch.dP
+    P = P + HEDGE * branch.dP if setup.learn_process_noise else P
     if visit.target.mirrored:
         add_block(P, 0, 0, ranging.mirror_doubt(setup, visit, branch.x))
     agility = visit.leader.head.agility if setup.learn_process_noise else 0.0

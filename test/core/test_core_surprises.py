@@ -1,0 +1,102 @@
+"""Jumps, bursts, zeros and slow sensors, and when `auto` applies a calibration."""
+
+import numpy as np
+import pytest
+from core_support import distance, fixes, seen_from, wander
+
+from mtkf_core import Pose, Tracker
+
+T, PATH = wander(600, m=3, dt=1 / 30)
+Z = fixes(PATH, additive=0.01)
+
+
+@pytest.mark.parametrize("jump_time", [0.2, 0.5, 1.5])
+def test_a_jump_is_followed_after_jump_time_and_a_shorter_burst_never(jump_time):
+    lasting = (T >= 10.0)[:, None] * [3.0, 0.0, 0.0]
+    track = Tracker({"jump_time": jump_time}).run(T, Z + lasting)
+    assert T[distance(track, PATH + lasting) > 1.0].max() == pytest.approx(10 + jump_time, abs=0.07)
+    assert track.track_id[-1] == 1
+    burst = Tracker({"jump_time": jump_time}).run(T, Z + lasting * (T < 9.95 + jump_time)[:, None])
+    assert distance(burst, PATH)[30:].max() < 0.3
+
+
+def test_a_fix_of_zero_is_counted_and_not_used():
+    z = Z.copy()
+    z[:10] = z[200:290] = 0.0
+    tracker = Tracker()
+    track = tracker.run(T, z)
+    assert tracker.counts["default"]["no_depth"] == 100 and track.status[10] == "started"
+    assert distance(track, PATH)[track.used].max() < 0.3
+
+
+@pytest.mark.parametrize("measures", ["coordinates", "velocity"])
+def test_zero_is_used_where_it_is_a_real_value(measures):
+    z = np.maximum(T - 2.0, 0.0)[:, None] * [0.5, 0.1, 0.0]
+    assert Tracker({"sensors.s.measures": measures}).run(T, z).used[:60].all()
+
+
+@pytest.mark.parametrize("timeout, tracks", [(None, 1), (11.0, 30)])
+def test_only_the_default_timeout_allows_for_a_slow_sensor(timeout, tracks):
+    tracker = Tracker({"track_timeout": timeout})
+    assert tracker.run(12.0 * np.arange(30), fixes(np.ones((30, 3)))).track_id[-1] == tracks
+    assert tracker.timeout == pytest.approx(timeout or 36.0)
+
+
+@pytest.mark.parametrize("delay", [0.0, 0.01])
+def test_of_two_targets_it_stays_on_one_and_says_so(delay, caplog):
+    both = np.stack([Z, fixes(PATH + [0.0, 3.0, 0.0], seed=1, additive=0.01)], axis=1)
+    tracker = Tracker()
+    track = tracker.run(np.add.outer(T, [0.0, delay]).ravel(), both.reshape(-1, 3))
+    assert distance(track, np.repeat(PATH, 2, axis=0))[10:].max() < 0.3
+    assert "two_targets" in tracker.findings().warnings
+    assert caplog.text.count("two targets") == 1
+
+
+def test_a_target_that_rests_and_then_sets_off_is_not_taken_for_noise():
+    path = PATH[0] + np.maximum(T - 12.0, 0.0)[:, None] ** 2 * [0.0, 0.3, 0.0]
+    z = fixes(path, gain=0.001, additive=0.001)
+    assert distance(Tracker().run(T, z), path).max() < 0.08
+
+
+def sweeping(fault, sensors=1):
+    """Cameras that turn to and fro before a slow target."""
+    t = np.arange(1500) * 0.1
+    path = np.column_stack([4.0 + np.sin(0.05 * t), np.cos(0.04 * t)])
+    which = np.arange(1500) % sensors
+    poses = [Pose.planar(0.0, k, 0.5 * np.sin(s + k)) for s, k in zip(t, which, strict=True)]
+    y = np.array([seen_from(pose, at)[:2] for pose, at in zip(poses, path, strict=True)])
+    tracker = Tracker({"sensors": {f"c{k}": {} for k in range(sensors)}})
+    names = [f"c{k}" for k in which]
+    return tracker, tracker.run(t, fixes(fault(y), additive=0.005), names, poses), path
+
+
+@pytest.mark.parametrize("sensors", [1, 3])
+def test_sensors_that_are_right_are_taken_as_given(sensors):
+    tracker, track, _ = sweeping(lambda y: y, sensors)
+    assert not track.calibrated.any() and (track.mean_gain == 1.0).all()
+    assert tracker.findings("c0").calibration == "taken as given"
+
+
+def test_depth_reported_as_range_is_corrected_and_named():
+    tracker, track, path = sweeping(lambda y: 1.04 * y * (y[:, :1] / np.hypot(*y.T)[:, None]))
+    assert "reports depth as range" in tracker.findings().calibration
+    assert distance(track, path)[500:].mean() < 0.1
+
+
+def test_a_fixed_sensor_with_a_jittery_pose_and_slanted_noise_learns_no_calibration():
+    rng, count = np.random.default_rng(0), 3000
+    z = [16.0, 1.0, 24.0] + rng.normal(0.0, 0.05, (count, 1)) * [1.0, 0.0, -1.5]
+    z += rng.normal(0.0, 0.01, z.shape)
+    poses = [Pose(jitter) for jitter in rng.normal(0.0, 0.002, (count, 3))]
+    assert not Tracker().run(0.1 * np.arange(count), z, poses=poses).calibrated.any()
+
+
+def test_sensors_of_several_groups_feed_one_track():
+    t, path = wander(1000, dt=0.02)
+    origins = np.column_stack([np.arange(20.0) - 5.0, np.full(20, -3.0)])
+    sensors = {f"s{k}": {"origin": origin.tolist()} for k, origin in enumerate(origins)}
+    turn = np.arange(1000) % 20
+    z = fixes(path - origins[turn])
+    track = Tracker({"sensors": sensors}).run(t, z, [f"s{k}" for k in turn])
+    raw = np.linalg.norm(z + origins[turn] - path, axis=1)
+    assert distance(track, path)[300:].mean() < 0.7 * raw.mean()
