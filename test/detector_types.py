@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from pathlib import Path
 
 import numpy as np
 from rosbags.rosbag2 import Writer
@@ -52,6 +53,8 @@ def store():
     result, types = get_typestore(Stores.ROS2_JAZZY), {}
     for name, text in DEFINITIONS.items():
         types.update(get_types_from_msg(text, name))
+    for file in (Path(__file__).parents[1] / "msg").glob("Target*.msg"):
+        types.update(get_types_from_msg(file.read_text(), f"mtkf_ros/msg/{file.stem}"))
     result.register(types)
     return result
 
