@@ -44,7 +44,7 @@ def assume(setup: Setup, visit: Visit, sample: Sample) -> None:
 def rescales(setup: Setup, visit: Visit, sample: Sample, reading: Reading, interval: float) -> bool:
     """Guess noise, q and speed from a new sensor's step. True if the track must begin anew."""
     sensor, habits, trail = visit.sensor, visit.habits, visit.trail
-    if sensor.count >= GUESSING or not 0.0 < interval < math.inf:
+    if sensor.count >= GUESSING or visit.target.assigned or not 0.0 < interval < math.inf:
         return False
     step = math.inf  # squared, on one axis, from the nearer of the last two: one may be wrong
     for i, fix in enumerate((trail.fix, trail.earlier)):
