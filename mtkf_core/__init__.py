@@ -3,7 +3,15 @@
 from mtkf_core.estimate import Estimate, Track
 from mtkf_core.measurement import Detection, Frame, Measurement, Pose, Status
 from mtkf_core.settings import Settings, SettingsError
-from mtkf_core.tracker import Findings, Tracker, smooth
+from mtkf_core.tracker import (
+    Findings,
+    MultiTracker,
+    Outcome,
+    Target,
+    Tracker,
+    smooth,
+    smooth_targets,
+)
 
 __all__ = [
     "Detection",
@@ -11,11 +19,15 @@ __all__ = [
     "Findings",
     "Frame",
     "Measurement",
+    "MultiTracker",
+    "Outcome",
     "Pose",
     "Settings",
     "SettingsError",
     "Status",
+    "Target",
     "Track",
     "Tracker",
     "smooth",
+    "smooth_targets",
 ]

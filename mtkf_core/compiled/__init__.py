@@ -1,6 +1,7 @@
 """The filters compiled with Numba, where it is installed, from the source that NumPy runs.
 
 `python -m mtkf_core.compiled [FILTER...]` fills the cache. MTKF_NUMBA=0 turns compiling off.
+A MultiTracker needs `auto` and nothing more.
 """
 
 from __future__ import annotations

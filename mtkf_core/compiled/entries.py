@@ -15,6 +15,7 @@ from mtkf_core.algebra.records import VIEWERS
 from mtkf_core.compiled import SMOOTHER, fields, operations
 from mtkf_core.compiled.matrices import address, mark, release, vector_view
 from mtkf_core.engine import auto, classic, smoothing
+from mtkf_core.engine.crowd import jobs
 from mtkf_core.engine.loop import advance
 from mtkf_core.engine.setup import unpack
 from mtkf_core.settings import DIRECTION_TERMS, FILTERS
@@ -62,6 +63,14 @@ def _classic(parameters: Any, state: Any, rows: Any, out: Any, vetted: bool) -> 
 
 
 def _auto(parameters: Any, state: Any, rows: Any, out: Any, vetted: bool) -> int:
+    """Also a MultiTracker's loop, so that `auto` is compiled once."""
+    setup = unpack(vector_view(address(parameters), 0, len(parameters), 1))
+    if setup.crowd:
+        whole, fill = vector_view(address(state), 0, len(state), 1), mark()
+        for i in range(len(rows)):
+            jobs.work(setup, whole, _row(rows, i), _row(out, i))
+            release(fill)
+        return len(rows)
     return _loop(auto.fuse, auto.place, auto.describe, parameters, state, rows, out, vetted)
 
 

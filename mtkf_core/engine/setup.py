@@ -67,6 +67,7 @@ class Options(Record):
     order: int
     time_step: float
     process_noise: float
+    crowd: bool
 
 
 _OPTIONS, _options_at = length(Options), viewer(Options)
@@ -101,6 +102,7 @@ class Setup(NamedTuple):
     initial_state: Vector
     initial_covariance: Matrix
     sensors: Vector
+    crowd: bool  # whether the rows are a MultiTracker's jobs
 
 
 def pack(settings: Settings, model: Model) -> Vector:
@@ -129,6 +131,7 @@ def pack(settings: Settings, model: Model) -> Vector:
     o.forgetting_factor, o.max_iterations = settings.forgetting_factor, settings.max_iterations
     o.tolerance, o.relaxation = settings.tolerance, settings.relaxation
     o.order, o.time_step, o.process_noise = model.order, model.time_step, model.process_noise
+    o.crowd = settings.targets != "one"
     arrays = [
         np.pad(settings.target_side or (0.0,), (0, m))[:m],
         *(model.H, model.F, model.Q, np.eye(m, n, k=m), np.linalg.pinv(model.H)),
@@ -158,7 +161,7 @@ def unpack(v: Vector) -> Setup:
         Model(o.order, H, matrix_at(v, F, n, n), Q, o.time_step, o.process_noise),
         matrix_at(v, H_velocity, m, n), matrix_at(v, H_velocity + m * n, n, m),
         v[x : x + n], matrix_at(v, x + n, n, n),
-        v[x + n + n * n : len(v)],
+        v[x + n + n * n : len(v)], o.crowd,
     )  # fmt: skip
 
 

@@ -153,6 +153,10 @@ class Track(_Rows):
         """Which measurements went into the estimate."""
         return self._values[:, outputs.STATUS] <= outputs.STARTED
 
+    def restate(self, rows: np.ndarray, status: Status) -> None:
+        """Give these rows another status."""
+        self._values[rows, outputs.STATUS] = outputs.CODES[status]
+
     @classmethod
     def concatenate(cls, tracks: Sequence[Track]) -> Track:
         """Join one tracker's tracks, even those from before it knew its dimensions."""

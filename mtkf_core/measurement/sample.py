@@ -31,6 +31,9 @@ class Status(str, Enum):
     OTHER_TARGET = "other_target"
     TOO_MANY = "too_many"  # past the limit on detections in a frame, or on tracks
     UNKNOWN_SENSOR = "unknown_sensor"  # fields.sensor gave a name that the settings lack
+    NO_ID = "no_id"
+    REPEATED_ID = "repeated_id"
+    UNCONFIRMED = "unconfirmed"  # it went to a track that may yet prove to be clutter
 
     @property
     def used(self) -> bool:
@@ -55,6 +58,9 @@ _REASONS = {
     "no_depth": "it is exactly zero, which stands for no depth",
     "waiting": "the ranges do not fix a position yet",
     "other_target": "another detection in its frame is likelier to be the target",
+    "no_id": "it has no id, which `targets: by_id` needs",
+    "repeated_id": "a likelier detection in its frame has the same id",
+    "unconfirmed": "its track is not confirmed, and may be clutter",
 }
 
 

@@ -224,3 +224,14 @@ class SensorSettings:
     origin: Floats | None = define(
         None, FLOATS, "A fixed sensor's place in the world frame, in place of tf."
     )
+
+    def refuses(self, id: str | None, label: str | None, score: float | None) -> str | None:
+        """Which of `id`, `label` and `min_score` leaves such a detection out, if any does."""
+        if self.id is not None and id != self.id:
+            return "id"
+        if self.label is not None and label not in self.label:
+            return "label"
+        if self.min_score is None:
+            return None
+        least = self.min_score - 1e-7 * abs(self.min_score)  # a float32's 0.7 is a little less
+        return None if score is not None and score >= least else "min_score"

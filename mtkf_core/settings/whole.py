@@ -135,6 +135,11 @@ class Settings:
         "For ranges from anchors in one plane or line: any point on the target's side of them. "
         "Default: below anchors that are higher than 2 m, else towards +z or +y.",
     )
+    targets: str = define(
+        "one",
+        choice("one", "by_id", "many"),
+        "one; by_id for a track for each id; or many, which needs no ids. The last two need auto.",
+    )
 
     @classmethod
     def from_dict(cls, given: Mapping[str, Any] | None = None) -> Settings:
@@ -242,6 +247,13 @@ class Settings:
         for name, sensor in self.sensors.items():
             with _about(f"sensors.{name}"):
                 self._check_sensor(sensor)
+        if self.targets != "one" and self.filter != "auto":
+            raise SettingsError(
+                f"targets is {self.targets}, which needs filter auto: {self.filter} cannot share "
+                "what it learns of a sensor between tracks"
+            )
+        if self.targets != "one" and self.initial_state:
+            raise SettingsError(f"initial_state is one target's, but targets is {self.targets}")
         if self.target_side and not self.sizes()[0] <= len(self.target_side) <= 3:
             raise SettingsError("target_side needs a value for each of the dimensions")
         self.sizes()
@@ -261,6 +273,11 @@ class Settings:
             )
         if sensor.measures == "range" and self.motion.model == "custom":
             raise ValueError(".measures is range, and a custom model has no position to measure")
+        if sensor.measures in ("range", "velocity") and self.targets == "many":
+            raise ValueError(
+                f".measures is {sensor.measures}, which does not show whose it is: targets must "
+                "be one or by_id"
+            )
         if abs(sensor.mean_gain) < 1.0 / values.LARGEST:
             raise ValueError(".mean_gain must not be 0")
         if sensor.measures == "velocity" and ORDERS.get(self.motion.model, 0) < 2:

@@ -1,11 +1,16 @@
 """From measurements to estimates: time order, counts, and the choice of filter."""
 
 from mtkf_core.tracker.findings import Findings
+from mtkf_core.tracker.multi import MultiTracker, Outcome, Target
 from mtkf_core.tracker.single import Tracker
-from mtkf_core.tracker.smoother import smooth
+from mtkf_core.tracker.smoother import smooth, smooth_targets
 
 __all__ = [
     "Findings",
+    "MultiTracker",
+    "Outcome",
+    "Target",
     "Tracker",
     "smooth",
+    "smooth_targets",
 ]

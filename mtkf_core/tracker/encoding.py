@@ -39,7 +39,7 @@ class Encoder:
             for sensor in settings.sensors.values()
         ]
         self._has_homes = any(sensor.origin for sensor in settings.sensors.values())
-        self._model = settings.motion.model
+        self._model, self._anonymous = settings.motion.model, settings.targets == "many"
         self._length = inputs.row_length(self._width)
         self._pack = struct.Struct(f"{self._length}d").pack
         self._zeros = (0.0,) * self._width**2
@@ -62,6 +62,9 @@ class Encoder:
         kind = self._kinds[index] if measures is None else _kind(measures)
         if kind == inputs.VELOCITY and ORDERS.get(self._model, 0) < 2:
             reason = f"it measures a velocity, which the {self._model} model lacks"
+            return self._refusal(t, index, Status.INVALID), reason
+        if kind == inputs.VELOCITY and self._anonymous:
+            reason = "it measures a velocity, which `targets: many` cannot assign to a track"
             return self._refusal(t, index, Status.INVALID), reason
         if (kind == inputs.RANGE) != (self._kinds[index] == inputs.RANGE):
             reason = "a sensor gives ranges alone or none, as its `measures` setting says"
@@ -126,6 +129,18 @@ class Encoder:
             rows[:, inputs.POSED] = [place != _IDENTITY for place in places]
         negative = (rows[:, inputs.MEASURES] == inputs.RANGE) & (z[:, 0] < 0.0)
         rows[negative, inputs.FAULT] = CODES[Status.OUT_OF_RANGE]
+        return rows
+
+    def encode_frame(
+        self, t: Any, z: np.ndarray, sensor: str | None, pose: Pose | None
+    ) -> np.ndarray:
+        """Rows for measurements that differ in nothing but z."""
+        first = self.rows(self.encode(Measurement(t, (0.0,) * z.shape[1], sensor, pose))[0])
+        rows = first.repeat(len(z), axis=0)
+        if not first[0, inputs.FAULT]:
+            rows[:, inputs.Z : inputs.Z + z.shape[1]] = z
+            if first[0, inputs.MEASURES] == inputs.RANGE:
+                rows[z[:, 0] < 0.0, inputs.FAULT] = CODES[Status.OUT_OF_RANGE]
         return rows
 
     def fits(self, length: int, index: int, posed: bool) -> bool:

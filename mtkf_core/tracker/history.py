@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from mtkf_core.algebra import Vector
 from mtkf_core.engine import inputs, track
-from mtkf_core.tracker.runner import Runner
+from mtkf_core.tracker.runner import Runner, State
 
 MAX_REWIND = 10_000  # measurements
 
@@ -16,7 +15,7 @@ class _Page:
 
     __slots__ = ("state", "newest", "number", "blocks", "count")
 
-    def __init__(self, state: Vector, number: int) -> None:
+    def __init__(self, state: State, number: int) -> None:
         self.state = state.copy()
         self.number = number  # of the rows before it
         self.newest = float(state[track.NEWEST])
@@ -28,12 +27,11 @@ class History:
     """One unbroken stretch of time. `length` is how many seconds of it can be rewound."""
 
     def __init__(
-        self, runner: Runner, state: Vector, length: float, opening: list[float] | None = None
+        self, runner: Runner, state: State, length: float, opening: list[float] | None = None
     ) -> None:
         self.runner, self.state, self.length = runner, state, length
         self.opening = opening  # identifies the measurement that came first
         self._pages = [_Page(state, 0)]
-        self._page_rows = max(8, len(state) // 2500)  # which keeps checkpoints under 200 MB
 
     @property
     def newest(self) -> float:
@@ -42,7 +40,7 @@ class History:
     def append(self, rows: np.ndarray, out: np.ndarray, vetted: bool) -> int:
         """Run rows up to the first whose stamp needs vetting, and return how many that was."""
         page = self._pages[-1]
-        if page.count >= self._page_rows:
+        if page.count >= 8 and page.count >= len(self.state) // 2500:  # under 200 MB in all
             page = self._turn_page()
         runner = self.runner
         done = runner.loop(runner.parameters, self.state, rows, out, vetted)
@@ -57,24 +55,23 @@ class History:
         if found is None:
             return False
         index, rows, split = found
-        self.state[:] = pages[index].state
+        self.state = pages[index].state.copy()
         pages[index:] = [_Page(self.state, pages[index].number)]
-        scratch = np.empty((len(rows), out.shape[1]))
+        scratch = np.empty((len(rows), out.shape[1]), out.dtype)
         self.append(rows[:split], scratch, True)
         self.append(row, out, True)
         self.append(rows[split:].copy(), scratch, True)
         return True
 
-    def state_at(self, t: float) -> Vector | None:
+    def state_at(self, t: float) -> State | None:
         """A copy of the state as it was at `t`. None if that is too long ago."""
         found = self._find(t)
         if found is None:
             return None
         index, rows, split = found
         state, runner = self._pages[index].state.copy(), self.runner
-        runner.loop(
-            runner.parameters, state, rows[:split], np.empty((split, runner.output_length)), True
-        )
+        scratch = np.empty((split, runner.output_length), rows.dtype)
+        runner.loop(runner.parameters, state, rows[:split], scratch, True)
         return state
 
     def fork(self) -> History:

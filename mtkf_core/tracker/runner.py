@@ -17,9 +17,10 @@ from mtkf_core.engine.loop import advance
 from mtkf_core.models import Model
 from mtkf_core.settings import Settings, SettingsError
 
+State = Any  # a vector, or a crowd's Table, which is indexed and copied as one
 # Takes the settings' vector, the state, input rows, output rows, and whether the stamps are
 # vetted. Returns how many rows it did, which is all of them unless a stamp needs vetting.
-Loop = Callable[[Vector, Vector, np.ndarray, np.ndarray, bool], int]
+Loop = Callable[[Vector, State, np.ndarray, np.ndarray, bool], int]
 
 
 class Runner:
@@ -43,7 +44,7 @@ class Runner:
             scratch += 100 * settings.max_iterations * size**2 + 100_000
             self.loop = compiled.load(settings.filter, scratch)
 
-    def new_state(self) -> Vector:
+    def new_state(self) -> State:
         return self._blank.copy()
 
     def learned_settings(self, state: Vector, settings: Settings) -> dict[str, Any]:

@@ -11,8 +11,10 @@ from mtkf_core import compiled as numba_path
 from mtkf_core.algebra import RESOLUTION
 from mtkf_core.engine import setup, smoothing
 from mtkf_core.estimate import Track
-from mtkf_core.measurement import Measurement, Status
+from mtkf_core.measurement import Frame, Measurement, Status
 from mtkf_core.settings import Settings
+from mtkf_core.tracker.base import Base
+from mtkf_core.tracker.multi import MultiTracker
 from mtkf_core.tracker.single import Tracker
 
 _BLOCK = 10_000
@@ -31,13 +33,50 @@ def smooth(
     """
     tracker = Tracker(settings, compiled)
     track = tracker.process(measurements)
-    auto = tracker.settings.filter == "auto"
-    if auto and track.used.any():
+    if tracker.settings.filter == "auto" and track.used.any():
         del track
         tracker = Tracker(_calibrated(tracker), compiled)
         track = tracker.process(measurements)
+    return _smoothed(track, tracker, compiled)
 
-    order = np.flatnonzero(np.isfinite(track.state[:, 0]))
+
+def smooth_targets(
+    settings: Settings | Mapping[str, Any], frames: Sequence[Frame], compiled: bool | None = None
+) -> tuple[Track, list[str | None]]:
+    """The rows and names of `MultiTracker(settings).step` on each frame, with each track smoothed.
+
+    In hindsight, the detections that led up to a track's confirmation belong to it too.
+    """
+    tracker = MultiTracker(settings, compiled)
+    track, names = _followed(tracker, frames)
+    if tracker.settings.targets == "by_id" and track.used.any():  # else the ids might change
+        tracker = MultiTracker(_calibrated(tracker), compiled)
+        track, names = _followed(tracker, frames)
+    numbers = track.track_id
+    known = {number: name for number, name in zip(numbers.tolist(), names, strict=True) if name}
+    if tracker.settings.targets == "many":
+        names = [known.get(number) for number in numbers.tolist()]
+        led_up = track.used | (track.status == Status.UNCONFIRMED.value)
+        rows = np.flatnonzero(led_up & np.isin(numbers, list(known)))
+        track.restate(rows, Status.FUSED)
+        track.restate(rows[np.isnan(track.nis[rows])], Status.STARTED)
+    return _smoothed(track, tracker, compiled), names
+
+
+def _followed(tracker: MultiTracker, frames: Sequence[Frame]) -> tuple[Track, list[str | None]]:
+    tracks, names = [], []
+    for frame in frames or [Frame(0.0, [], next(iter(tracker.settings.sensors)))]:
+        outcome = tracker.step(frame)
+        tracks.append(outcome.rows)
+        names += outcome.names
+    return Track.concatenate(tracks), names
+
+
+def _smoothed(track: Track, tracker: Base, compiled: bool | None) -> Track:
+    """The same track, after a pass forwards and one backwards over each `track_id`."""
+    auto = tracker.settings.filter == "auto"
+    confirmed = track.status != Status.UNCONFIRMED.value
+    order = np.flatnonzero(np.isfinite(track.state[:, 0]) & confirmed)
     order = order[np.lexsort((track.t[order], track.track_id[order]))]
     part, n = track[order], track.state.shape[1]
     rows = _rows(part, tracker.settings)
@@ -62,7 +101,7 @@ def smooth(
     return track
 
 
-def _calibrated(tracker: Tracker) -> Settings:
+def _calibrated(tracker: Base) -> Settings:
     """The settings for a second run. The noise at the end says little about that at the start."""
     noise = ("gain_variance", "bearing_variance", "additive_covariance")
     learned = tracker.learned_settings()
