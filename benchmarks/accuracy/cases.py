@@ -44,7 +44,7 @@ def mrclam(folder: Path) -> list[Case]:
             parts.append([t, 0 * t + robot, distance, bearing, *pose(robot, t)])
         rows = np.hstack(parts)
         t, robots, distance, bearing, x, y, yaw = rows[:, np.argsort(rows[0], kind="stable")]
-        z, seconds = _plane(distance * np.exp(1j * bearing)), (t - t[0]) / 1000.0
+        z, seconds = _plane(distance * np.exp(1j * bearing)), (t - data.times[0]) / 1000.0
         measurements = [
             Measurement(seconds[k], z[k], f"robot{robots[k]:.0f}", Pose.planar(x[k], y[k], yaw[k]))
             for k in range(len(t))

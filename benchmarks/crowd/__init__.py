@@ -1,0 +1,1 @@
+"""MultiTracker beside Norfair: identity on KITTI, accuracy on MRCLAM, speed and memory."""

@@ -1,0 +1,43 @@
+"""Measures MultiTracker, and prints a Markdown table for each part.
+
+The parts kitti and speed need Norfair: pip install --no-deps norfair==2.3.0
+"""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.__main__ import table
+
+PARTS = ("kitti", "mrclam", "speed", "memory")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.crowd", description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder that holds kitti and mrclam7")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}; default all")
+    parser.add_argument("--tools", type=Path, help="holds score_tracks.py; default DATA/../tools")
+    parser.add_argument("--quick", action="store_true", help="a short search, and rough figures")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"{min(unknown)!r} is not one of {', '.join(PARTS)}")
+    sys.path.append(str(arguments.tools or arguments.data.resolve().parent / "tools"))
+    logging.getLogger("mtkf").setLevel(logging.ERROR)
+    missed = False
+    for part in arguments.parts or PARTS:
+        try:
+            measure = import_module(f"benchmarks.crowd.{part}").measure
+            rows = measure(arguments.data, arguments.quick)
+        except (ModuleNotFoundError, FileNotFoundError) as error:
+            parser.error(f"{part}: {error}. See --help")
+        print(f"\n{table(rows)}", flush=True)
+        missed = missed or any(row.met is not None and not row.met for row in rows)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
