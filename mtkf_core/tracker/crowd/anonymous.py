@@ -17,18 +17,18 @@ from mtkf_core.tracker.crowd import scene as scenes
 from mtkf_core.tracker.crowd.desk import NOBODY, Desk
 from mtkf_core.tracker.crowd.table import Batch, Table
 
-DEGREES = 4.0
+DEGREES = 8.0
 GATE = 100.0
 CANDIDATES = 6
-NEW = 2.0
-BIRTH = -2.0
-CONFIRM = 2.0
+NEW = 0.0
+BIRTH = -0.5
+CONFIRM = 1.0
 DROP = -4.0
-MOST_HIT = 3.0
+MOST_HIT = 1.0
 MOST_SCORE = 3.0
 MOST_ODDS = 8.0
 MISS = 1.5
-FADE = 20.0
+FADE = 40.0
 LOST = 2.0
 YOUNG = 2.0
 STALE = 1.0
