@@ -2,7 +2,6 @@
 
 from functools import cache
 from pathlib import Path
-from pathlib import Path
 
 import numpy as np
 from rosbags.rosbag2 import Writer
