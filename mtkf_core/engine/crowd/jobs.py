@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from mtkf_core.algebra import TINY, Vector, fill, kernel, put, trace, zeros
+from mtkf_core.algebra import TINY, Vector, fill, inner, kernel, put, trace, zeros
 from mtkf_core.engine import inputs, outputs
 from mtkf_core.engine.auto import fusion, noise, opening, sensing, single, state, step
 from mtkf_core.engine.auto.state import Visit
@@ -17,10 +17,11 @@ from mtkf_core.engine.setup import Setup
 
 JOB, TRACK, DETAIL = range(-3, 0)  # from the row's end
 EXTRA = 3
-LOCATE, GUESS, WEIGH, DESCRIBE, FUSE = range(5)
+LOCATE, GUESS, WEIGH, EXPECT, DESCRIBE, FUSE = range(6)
 SPARE = -1  # in place of a track
 NAMED, TENTATIVE, CONFIRMED = range(3)  # the detail of FUSE. That of GUESS is a step's seconds
-# What LOCATE writes after the status: the noise along the line of sight and across it, and the fix.
+# What LOCATE and EXPECT write after the status: bounds on the variance along the line of sight and
+# across it, and a position in the world.
 ALONG, ACROSS, FIX = range(outputs.STATUS + 1, outputs.STATUS + 4)
 
 
@@ -35,6 +36,8 @@ def work(setup: Setup, whole: Vector, row: Vector, out: Vector) -> None:
     fill(out[outputs.ITERATIONS : outputs.STATE], 0.0)
     if job == DESCRIBE:
         step.describe(setup, known, followed, sensor, t, out)
+    elif job == EXPECT:
+        _expect(setup, state.visit(setup, known, followed, sensor), t, out)
     elif job == FUSE:
         target = state.target_at(followed, 0)
         target.assigned, target.tentative = detail != NAMED, detail == TENTATIVE
@@ -68,6 +71,14 @@ def _locate(setup: Setup, visit: Visit, sample: Sample, out: Vector) -> int:
     out[ALONG], out[ACROSS] = trace(white.N) / square, trace(white.lateral + white.R) / square
     put(out[FIX : FIX + m], reading.fix)
     return outputs.FUSED
+
+
+@kernel
+def _expect(setup: Setup, visit: Visit, t: float, out: Vector) -> None:
+    """Where a track is predicted, and how surely, if the calibration is as applied."""
+    branch, H = fusion.predicted(setup, visit.known, visit.leader, visit.group, t), setup.model.H
+    out[ALONG] = out[ACROSS] = inner(H.dot(branch.P), H)
+    put(out[FIX : FIX + setup.m], H.dot(branch.x))
 
 
 @kernel

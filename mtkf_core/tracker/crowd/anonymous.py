@@ -15,23 +15,25 @@ from mtkf_core.engine.crowd import jobs
 from mtkf_core.measurement import Status
 from mtkf_core.tracker.crowd import scene as scenes
 from mtkf_core.tracker.crowd.desk import NOBODY, Desk
-from mtkf_core.tracker.crowd.table import Batch, Table
+from mtkf_core.tracker.crowd.table import Batch, Life, Table
 
-DEGREES = 8.0
+DEGREES = 6.0
 GATE = 100.0
 CANDIDATES = 6
-NEW = 0.0
+NEW = 1.0
 BIRTH = -0.5
-CONFIRM = 1.0
+CONFIRM = 1.5
 DROP = -4.0
-MOST_HIT = 1.0
-MOST_SCORE = 3.0
-MOST_ODDS = 8.0
+MOST_HIT = 0.3
+MOST_SCORE = 4.0
+MOST_ODDS = 50.0
 MISS = 1.5
-FADE = 40.0
+FADE = 100.0
 LOST = 2.0
-YOUNG = 2.0
-STALE = 1.0
+YOUNG = 3.0
+STALE = 1.5
+AGEING = 3.0
+HEIR = 4.0
 
 
 def timeout(desk: Desk, table: Table) -> float:
@@ -62,6 +64,7 @@ def assign(
     scene, tracks = view.scene or scenes.empty(m), np.full(len(located), NOBODY)
     usable = (located[:, outputs.STATUS] == outputs.FUSED).nonzero()[0]
     evidence = np.full(len(located), BIRTH)
+    places, found, gains = usable[:0], usable[:0], evidence[:0]
     if len(usable):
         sensor = desk.sensor(table, batch.sensor)
         fixes = located[usable, jobs.FIX : jobs.FIX + m]
@@ -74,13 +77,15 @@ def assign(
         places, found = _candidates(desk, table, batch, usable, located[usable], GATE * doubt)
         nis, peak = desk.weigh(table, batch.rows[found], places)
         ratio = _log_density(nis, peak, m) - scenes.log_clutter(scene, sensor.on_map)
-        chosen = _best_pairs(places, found, ratio + _standing(table, batch.t)[places])
+        gains = ratio + _standing(table, batch.t)[places]
+        chosen = _best_pairs(places, found, gains)
         tracks[found[chosen]] = places[chosen]
         evidence[found[chosen]] = np.minimum(ratio[chosen], MOST_HIT)
     strays = usable[tracks[usable] == NOBODY]
     table.views[batch.sensor] = view._replace(scene=scenes.with_strays(scene, len(strays)))
     desk.begin(table, batch, strays, tracks)
     _weigh_evidence(table, batch, tracks, evidence + _log_odds(batch.scores), scene.count > 1)
+    _inherit(table, batch.t, tracks, places, found, gains)
     confirmed = table.facts["confirmed"][tracks[tracks != NOBODY]] < np.inf
     return tracks, np.where(confirmed, jobs.CONFIRMED, jobs.TENTATIVE)
 
@@ -93,6 +98,25 @@ def settle(desk: Desk, table: Table, batch: Batch, tracks: np.ndarray, rows: np.
     status[used & (confirmed > batch.t)] = outputs.CODES[Status.UNCONFIRMED]
     if any(batch.lives):
         _recall_names(table, batch, tracks)
+
+
+def _inherit(
+    table: Table, t: float, tracks: np.ndarray, places: np.ndarray, found: np.ndarray, gains: Vector
+) -> None:
+    """A track that is confirmed close to a lost one is the same target, which has swerved."""
+    facts = table.facts
+    new = facts["confirmed"] == t
+    if not new.any():
+        return
+    lost = facts["confirmed"] < t
+    lost[tracks[tracks != NOBODY]] = False
+    heirs = np.append(new, False)[tracks[found]]
+    for pair in _best_pairs(places, found, (gains + HEIR) * (lost[places] & heirs)):
+        old, heir = places[pair], tracks[found[pair]]
+        table.lives[heir] = Life(table.lives[heir].number, table.lives[old].name)
+        for key in ("born", "confirmed"):
+            facts[key][heir] = facts[key][old]
+        facts["confirmed"][old], facts["odds"][old] = np.inf, -np.inf
 
 
 def _recall_names(table: Table, batch: Batch, tracks: np.ndarray) -> None:
@@ -126,10 +150,8 @@ def _candidates(
     desk: Desk, table: Table, batch: Batch, usable: np.ndarray, located: np.ndarray, gate: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of a track and a detection that a cheap bound on the NIS does not rule out."""
-    m, n, H = desk.setup.m, desk.setup.n, desk.setup.model.H
-    now = desk.describe(table, np.arange(len(table.lives)), batch.t, batch.sensor)
-    places = now[:, outputs.STATE : outputs.STATE + n].dot(H.T)
-    widths = now[:, outputs.STATE + n : outputs.STATE + n + n * n].dot(H.T.dot(H).ravel())[:, None]
+    m, now = desk.setup.m, desk.ask(jobs.EXPECT, table, np.arange(len(table.lives)), batch.t, batch.sensor)
+    places, widths = now[:, jobs.FIX : jobs.FIX + m], now[:, jobs.ALONG, None]
     fixes = located[:, jobs.FIX : jobs.FIX + m]
     rays = fixes - batch.rows[usable, inputs.POSITION : inputs.POSITION + m] if m <= 3 else fixes
     rays = rays / np.sqrt((rays * rays).sum(axis=1, keepdims=True) + TINY)
@@ -161,7 +183,7 @@ def _log_density(nis: Vector, peak: Vector, m: int) -> Vector:
 def _standing(table: Table, t: float) -> Vector:
     """The log odds that a track is detected now, against those of a stray."""
     facts = table.facts
-    return NEW - YOUNG * (facts["confirmed"] > t) - STALE * facts["missed"]
+    return NEW - YOUNG * (facts["confirmed"] > t) - facts["missed"] * (STALE + AGEING * (t - facts["used"]))
 
 
 def _best_pairs(tracks: np.ndarray, found: np.ndarray, gains: Vector) -> np.ndarray:

@@ -35,10 +35,11 @@ class Desk:
         self._loop(self.runner.parameters, table.values, work, out, True)
         return out
 
-    def describe(self, table: Table, tracks: np.ndarray, t: float, sensor: int) -> np.ndarray:
+    def ask(self, job: int, table: Table, tracks: np.ndarray, t: float, sensor: int) -> np.ndarray:
+        """For the jobs that need no detection."""
         rows = np.zeros((len(tracks), inputs.MEASURES + 1))
         rows[:, inputs.T], rows[:, inputs.SENSOR] = t, sensor
-        return self.do(jobs.DESCRIBE, table, rows, tracks)
+        return self.do(job, table, rows, tracks)
 
     def weigh(self, table: Table, rows: np.ndarray, tracks: Any) -> tuple[Vector, Vector]:
         """For each pair, the NIS, and the log density that it would have at a NIS of 0."""

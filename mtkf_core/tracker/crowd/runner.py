@@ -73,7 +73,7 @@ class FrameRunner(Runner):
         if fresh is not None:
             rows[fresh[0]], stale[fresh[0]] = fresh[1], False
         if stale.any():
-            rows[stale] = self.desk.describe(table, stale.nonzero()[0], t, 0)
+            rows[stale] = self.desk.ask(jobs.DESCRIBE, table, stale.nonzero()[0], t, 0)
         places = (wanted & (rows[:, outputs.STATE] == rows[:, outputs.STATE])).nonzero()[0]
         facts = table.facts[places]
         periods = np.array([view.period or np.inf for view in table.views])[facts["viewer"]]
