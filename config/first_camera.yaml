@@ -21,17 +21,20 @@
         # id: 4                       # which target, if it sees several; or label and min_score
         # mean_gain: 1.0              # what the camera reports for one metre
         # gain_uncertainty: 0.05      # how far off mean_gain may be, as a share of it
+        # bearing_drift: 0.1          # radians; allows for a mount that may be turned
         # frame: camera_optical       # if the messages' frame id is wrong or empty
         # reliability: best_effort    # hears every publisher; reliable loses less over Wi-Fi
         # depth: 100                  # messages that may queue
 
     # filter: auto                    # learns the noise and the calibration as it runs
+    # targets: by_id                  # a track for each id; many needs no ids
     # dimensions: 2                   # for a target on the ground; otherwise as measured
     # motion:
     #   model: constant_velocity      # or static, or constant_acceleration
     #   process_noise: 0.1            # m^2/s^3; auto learns it unless it is given
 
     # track_timeout: 10.0             # seconds without a fix until the track restarts
+    # jump_time: 0.5                  # seconds that a jump must last before it is followed
     # history_length: 1.0             # seconds that a fix may lag behind the newest one
     # transform_timeout: 0.5          # seconds that a fix waits for tf
 

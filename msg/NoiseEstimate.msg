@@ -1,6 +1,9 @@
 # What became of one measurement, and what is known of its sensor's noise.
 # The sensor is modelled as z = m * y + v: see FadingMeasurement.
 #
+# mean_gain, gain_direction, range_offset and mount_error are the calibration in force: that of
+# the settings, until the data clearly show another. Slow drifts are not estimated.
+#
 # A range is modelled as z = m * (distance + range_offset) + v. Its two covariances are the
 # variance times u u', for the unit vector u from the anchor to the target, so their trace is
 # that variance. Its gain_direction, mount_error and bearing_variance are zero, and its nis
@@ -24,13 +27,13 @@ float64 gain
 # The standard deviation of mean_gain, relative to it.
 float64 gain_uncertainty
 
-# The learned coefficients of the gain's dependence on direction.
+# The coefficients of the gain's dependence on direction.
 float64[] gain_direction
 
-# The learned length that the sensor adds to every distance.
+# The length that the sensor adds to every distance.
 float64 range_offset
 
-# The learned small angles, in radians about the sensor's x, y and z, by which it turns
+# The small angles, in radians about the sensor's x, y and z, by which it turns
 # its fixes. In two dimensions only the last is used, about the vertical.
 float64[] mount_error
 

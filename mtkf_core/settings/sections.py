@@ -162,8 +162,9 @@ class SensorSettings:
     gain_drift: float | None = define(
         None,
         number(0.0, 0.3),
-        "For auto: the first guess of the standard deviation of the gain's slow drift, relative "
-        "to mean_gain. 0: none. Default: a fifth of gain_uncertainty.",
+        "For auto: the standard deviation of the gain's slow drift, relative to mean_gain. It is "
+        "not learned, and only widens the covariance. 0: none. Default: half of gain_uncertainty, "
+        "and 0 for a range.",
     )
     range_offset: float = define(
         0.0,
@@ -186,7 +187,8 @@ class SensorSettings:
     bearing_drift: float | None = define(
         None,
         number(0.0, 0.3),
-        "For auto: as gain_drift, for the bearing, in radians.",
+        "For auto: as gain_drift, for the bearing, in radians. 0.1 allows for a bad mount, which a "
+        "lone sensor cannot see. Default: a fifth of gain_uncertainty.",
     )
     additive_covariance: Floats | None = define(
         None,
