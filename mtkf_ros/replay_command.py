@@ -25,10 +25,18 @@ from mtkf_ros.replay.summary import Summary
 from mtkf_ros.replay.tables import TableRecording
 from mtkf_ros.replay.truth import Truth
 
+SCORING = """The truth is interpolated across gaps of up to a second, or three of its usual steps
+if that is more, and rows outside it are not scored. A raw fix is the measurement in the world
+frame, over the mean_gain that it was given. Of a truth with several ids, the tracked one counts.
+With targets=by_id, a truth that has ids is matched by them. Otherwise, with many targets, each
+frame's raw fixes are paired with the nearest true targets, within a quarter of their range or five
+standard deviations; rows without a partner are counted, and not scored."""
+
 logger = logging.getLogger("mtkf")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = SCORING
     add_input_arguments(parser)
     parser.add_argument(
         "--output",
