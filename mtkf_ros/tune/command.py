@@ -28,10 +28,20 @@ from mtkf_ros.wording import many, printable
 # Of a longer recording, the candidates are compared on so many evenly spaced stretches.
 STRETCH, STRETCHES = 1000, 20
 
+METHOD = """A candidate's score is the mean log density that it gives each sample before it sees it,
+with the settings that would be written. All are scored on the same samples, rejected or not, less
+the first three stamps after each gap. Each prediction is mixed with 1% of a wide distribution, so
+that one spike cannot decide the result, and a coordinate that often repeats exactly gets noise of
+its step's width. A lead is a tie if it is under two standard errors, under 0.1 between filters, or
+under 0.01 between motion models. A tie goes to the first of auto, mtg, student_t and kalman, and
+then to constant_velocity. Past 20,000 measurements the comparison uses evenly spaced stretches,
+and the winner then learns from them all."""
+
 logger = logging.getLogger("mtkf")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = METHOD
     add_input_arguments(parser)
     parser.add_argument(
         "--output",

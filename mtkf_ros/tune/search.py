@@ -1,4 +1,8 @@
-"""Finds the noise levels that a filter needs and does not learn for itself."""
+"""Finds the noise levels that a filter needs and does not learn for itself.
+
+That is the process noise for `student_t`, also the additive noise for `mtg`, and also the gain's
+variance for `kalman`. `auto` needs a search only for a custom model's process noise.
+"""
 
 from __future__ import annotations
 
