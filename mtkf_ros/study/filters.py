@@ -1,4 +1,18 @@
-"""Each filter of the study as a function from `Draws` to a `Result`."""
+"""Each filter of the study as a function from `Draws` to a `Result`.
+
+All are told the initial state, which holds at the first measurement, and the mean gain. All but
+`auto` are told Q. Of the noise:
+
+- `auto` is told nothing. It has its defaults, with `gain_uncertainty: 0`.
+- `mtg` is told R, and learns σ from 1, with ρ = 0.8 and L = 20.
+- `student_t` learns it all from 3I, with ρ = 0.8, L = 20, ν = 3 and u₀ − m − 1 = 3.
+- The oracle scales the true σ and R by each run's prediction. It is a yardstick, not a bound.
+- OKF scales them by E[xxᵀ] before any data. The nominal KF assumes 3I.
+- VBAKF learns it from 3I, with τ = 3, ρ = 1 − e⁻⁴ and L = 10.
+- RSTKF 1 rescales 3I for each sample, with ω = ν = τ = 5 and L = 10. RSTKF 2 has 3I and ν = 5.
+- VBPF is told R, and learns σ from 1, with 200 particles, ρ = 0.8 and L = 3. Its NEES is infinite
+  because its weight now and then falls on too few particles.
+"""
 
 from __future__ import annotations
 
