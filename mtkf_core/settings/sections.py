@@ -163,7 +163,7 @@ class SensorSettings:
         None,
         number(0.0, 0.3),
         "For auto: the standard deviation of the gain's slow drift, relative to mean_gain. It is "
-        "not learned, and only widens the covariance. 0: none. Default: half of gain_uncertainty, "
+        "not learned, and only widens the covariance. 0: none. Default: 0.7 gain_uncertainty, "
         "and 0 for a range.",
     )
     range_offset: float = define(

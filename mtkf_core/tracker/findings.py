@@ -16,7 +16,7 @@ AS_GIVEN = "taken as given"
 NOTABLE = 0.005
 USUAL_FEATURE = 0.1  # the size of a direction term 25° off the axis, or a little less
 DEPTH = (-1.4, -0.6)  # the first direction term of a sensor that reports depth as range
-SUSPECT = 2.5  # how many times the other anchors' misfit singles one out
+SUSPECT = 1.9  # how many times the other anchors' misfit singles one out
 HEARD = 30  # ranges, from which an anchor's misfit counts
 LEAST_PEERS = 3
 

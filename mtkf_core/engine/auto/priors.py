@@ -23,7 +23,7 @@ ALIKE = np.array([0.7, 0.7, 0.8, 0.0, 0.0, 0.8, 0.0, 0.0, 0.0, 0.0])
 # A sensor is usually right on average over its view, so a gain that falls towards the edge is
 # high on the axis. This is the correlation of the mean gain and the first direction term.
 BALANCE = -0.6
-GAIN_DRIFT, BEARING_DRIFT = 0.5, 0.2  # their slow drifts' deviations, in units of gain_uncertainty
+GAIN_DRIFT, BEARING_DRIFT = 0.7, 0.2  # their slow drifts' deviations, in units of gain_uncertainty
 ANCHOR_OFFSET = 0.8  # in place of the second of SPREADS: a radio's delays are seldom calibrated
 GIVEN = 2.0  # the precision of a variance that the settings give, as if from four samples
 LEAST_UNCERTAINTY = 0.01  # that learned settings claim: the next recording is another day

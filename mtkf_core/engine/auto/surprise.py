@@ -28,7 +28,7 @@ GUESSED = 15.0  # samples: the gate is twice as wide while the noise rests on th
 SWERVE = 100.0  # how many times its q a target may show in one step
 SMALL_STEP = 0.015  # of the distance: a step that is lost in any sensor's calibration
 GAP_PERIODS = 1.5  # a sensor that is silent for longer has lost sight, often because of a swerve
-GAP_SPEED = 0.5  # distances a second: how far the target may stray meanwhile
+GAP_SPEED = 0.25  # distances a second: how far the target may stray meanwhile
 WIDE = 0.3  # of the distance: a step that may as well be a wrong fix
 ROOM = 0.5  # the share of the gate within which a swerve puts its sample
 
