@@ -1,6 +1,6 @@
 """Measures MultiTracker, and prints a Markdown table for each part.
 
-The parts kitti and speed need Norfair: pip install --no-deps norfair==2.3.0
+The parts kitti and speed need Norfair: scripts/env pip install --no-deps norfair==2.3.0
 """
 
 from __future__ import annotations

@@ -66,7 +66,14 @@ def measure(data: Path, quick: bool) -> list[Row]:
     return [
         *rows,
         Row("Cameras: mean IDF1", idf1[0], "", "≥ 86", idf1[0] >= 86, f"Norfair {idf1[1]:.1f}"),
-        Row("Cameras: switches", switches[0], "", "≤ 85", switches[0] <= 85, f"Norfair {switches[1]:.0f}"),
+        Row(
+            "Cameras: switches",
+            switches[0],
+            "",
+            "≤ 85",
+            switches[0] <= 85,
+            f"Norfair {switches[1]:.0f}",
+        ),
     ]
 
 

@@ -42,5 +42,11 @@ def measure(data: Path, quick: bool) -> list[Row]:
     met, detail = share <= 0.35 and share < apart, f"five separate trackers: {apart:.3f}"
     return [
         Row("MRCLAM, `by_id`: mean error over raw", share, "", "≤ 0.35", met, detail),
-        Row("MRCLAM, `by_id`: share in the 95% ellipse", inside, "", "0.90–0.99", 0.9 <= inside <= 0.99),
+        Row(
+            "MRCLAM, `by_id`: share in the 95% ellipse",
+            inside,
+            "",
+            "0.90–0.99",
+            0.9 <= inside <= 0.99,
+        ),
     ]

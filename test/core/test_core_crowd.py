@@ -238,7 +238,7 @@ def test_tags_by_their_ranges():
     for k in range(60):
         t, name = 0.03 * k, "abc"[k % 3]
         ranges = rng.normal(np.linalg.norm(truth(t) - anchors[name], axis=1), 0.02)
-        targets = tracker.update(t, ranges, name, ids="x y z".split())
+        targets = tracker.update(t, ranges, name, ids=["x", "y", "z"])
         assert k > 1 or targets == []
     np.testing.assert_allclose([target.state[:2] for target in targets], truth(t), atol=0.3)
 

@@ -16,7 +16,7 @@ def test_a_jump_is_followed_after_jump_time_and_a_shorter_burst_never(jump_time)
     track = Tracker({"jump_time": jump_time}).run(T, Z + lasting)
     assert T[distance(track, PATH + lasting) > 1.0].max() == pytest.approx(10 + jump_time, abs=0.07)
     assert track.track_id[-1] == 1
-    burst = Tracker({"jump_time": jump_time}).run(T, Z + lasting * (T < 9.95 + jump_time)[:, None])
+    burst = Tracker({"jump_time": jump_time}).run(T, Z + lasting * (9.95 + jump_time > T)[:, None])
     assert distance(burst, PATH)[30:].max() < 0.3
 
 

@@ -126,7 +126,8 @@ def is_lagging(visit: Visit, fit: Fit) -> bool:
     before = C.dot(visit.lag)
     # This is N(0, 1) if the innovations are white, whatever the direction that came before.
     along = fit.w.dot(before) / math.sqrt(abs(before.dot(fit.inverse.dot(before))) + TINY)
-    target.lagging = max(0.0, target.lagging + min(LAG_CAP, along) - LAG_DRIFT)
+    if not target.assigned:  # else a run of them is as likely a neighbour that was taken for it
+        target.lagging = max(0.0, target.lagging + min(LAG_CAP, along) - LAG_DRIFT)
     target.trend += TREND_RATE * (clip(along, -LAG_CAP, LAG_CAP) - target.trend)
     if target.lagging <= LAG_GATE:
         put(visit.lag, LAG_MEMORY * visit.lag + C.T.dot(fit.sight.e))

@@ -22,6 +22,7 @@ FIRST_AGILITY = 0.1  # the first guess of q, as its share of the squared step
 LATE_AGILITY = 0.01  # the same for a track that goes on, and has less to find out
 ANCHOR_LEVEL = 0.3  # of the variance that is assumed of other sensors at first
 FASTER = 2.0  # a new track allows for this many times the usual squared speed
+STRIDE = 0.01  # of the distance: in a crowd it may go this far a frame, however still the rest are
 # No gain is as steady as map coordinates are exact. These are squared steps over squared lengths.
 MAP_STEP, FAR_MAP_STEP = 1e-10, 1e-6
 
@@ -158,6 +159,8 @@ def _at_rest(setup: Setup, visit: Visit, sample: Sample, reading: Reading) -> Br
     if setup.model.order == 0 or speed == 0.0:
         q = 0.0 if setup.learn_process_noise else setup.model.process_noise
         speed = track.WIDE_NOISE * variance + track.WIDE_PROCESS * q
+    elif visit.target.assigned and visit.sensor.period > 0.0 and not visit.sensor.on_map:
+        speed += (STRIDE / (reading.gain * visit.sensor.period)) ** 2 * reading.z.dot(reading.z)
     P = speed * eye(setup.n)
     for i in range(setup.m if setup.model.order > 0 else 0):
         P[i, i] = variance  # dead reckoning counts from where it starts

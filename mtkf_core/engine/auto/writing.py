@@ -13,7 +13,8 @@ from mtkf_core.engine.inputs import Sample
 from mtkf_core.engine.setup import ANGLES, DIRECTION, MEAN, OFFSET, Setup
 
 # Where a sensor is exact beside the target's agility, smoothing gains little, and errors that are
-# not quite white turn that into a loss. There the state leans towards a larger q.
+# not quite white turn that into a loss. There the state leans towards a larger q. In a crowd it
+# does not: it would lean towards each neighbour's detection that it is given by mistake.
 LEAN = 30.0  # in log q, for each squared share of q in the innovation
 MOST_LEAN = 1.6
 HEDGE = 0.3  # the covariance allows for a q this share higher, since q is itself an estimate
@@ -27,7 +28,8 @@ def write_state(setup: Setup, visit: Visit, group: Group, branch: Branch, out: V
     P = P + HEDGE * branch.dP if setup.learn_process_noise else P
     if visit.target.mirrored:
         add_block(P, 0, 0, ranging.mirror_doubt(setup, visit, branch.x))
-    agility = visit.leader.head.agility if setup.learn_process_noise else 0.0
+    leans = setup.learn_process_noise and not visit.target.assigned
+    agility = visit.leader.head.agility if leans else 0.0
     x = branch.x + min(LEAN * agility * agility, MOST_LEAN) * branch.dx
     outputs.write_state(setup, out, x, conditioned(symmetric(P)))
 

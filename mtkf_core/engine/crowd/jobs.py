@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from mtkf_core.algebra import TINY, Vector, fill, inner, kernel, put, trace, zeros
+from mtkf_core.algebra import TINY, Matrix, Vector, fill, kernel, matrix_at, put, zeros
 from mtkf_core.engine import inputs, outputs
 from mtkf_core.engine.auto import fusion, noise, opening, sensing, single, state, step
 from mtkf_core.engine.auto.state import Visit
@@ -20,9 +20,6 @@ EXTRA = 3
 LOCATE, GUESS, WEIGH, EXPECT, DESCRIBE, FUSE = range(6)
 SPARE = -1  # in place of a track
 NAMED, TENTATIVE, CONFIRMED = range(3)  # the detail of FUSE. That of GUESS is a step's seconds
-# What LOCATE and EXPECT write after the status: bounds on the variance along the line of sight and
-# across it, and a position in the world.
-ALONG, ACROSS, FIX = range(outputs.STATUS + 1, outputs.STATUS + 4)
 
 
 @kernel
@@ -67,9 +64,8 @@ def _locate(setup: Setup, visit: Visit, sample: Sample, out: Vector) -> int:
     reading = sensing.read(setup, visit, sample)
     m, y = len(reading.z), reading.z / reading.gain
     white = noise.expected(visit, sample, reading, y, zeros(m, m))
-    square = reading.gain * reading.gain + TINY
-    out[ALONG], out[ACROSS] = trace(white.N) / square, trace(white.lateral + white.R) / square
-    put(out[FIX : FIX + m], reading.fix)
+    N = white.N / (reading.gain * reading.gain + TINY)
+    _write_point(out, reading.fix, sample.axes.dot(N).dot(sample.axes.T) if m == setup.m else N)
     return outputs.FUSED
 
 
@@ -77,8 +73,14 @@ def _locate(setup: Setup, visit: Visit, sample: Sample, out: Vector) -> int:
 def _expect(setup: Setup, visit: Visit, t: float, out: Vector) -> None:
     """Where a track is predicted, and how surely, if the calibration is as applied."""
     branch, H = fusion.predicted(setup, visit.known, visit.leader, visit.group, t), setup.model.H
-    out[ALONG] = out[ACROSS] = inner(H.dot(branch.P), H)
-    put(out[FIX : FIX + setup.m], H.dot(branch.x))
+    _write_point(out, H.dot(branch.x), H.dot(branch.P).dot(H.T))
+
+
+@kernel
+def _write_point(out: Vector, position: Vector, covariance: Matrix) -> None:
+    m = len(position)
+    put(out[outputs.STATE : outputs.STATE + m], position)
+    put(matrix_at(out, outputs.STATE + m, m, m), covariance)
 
 
 @kernel
@@ -92,10 +94,8 @@ def _guess(setup: Setup, visit: Visit, sample: Sample, before: Vector, interval:
 
 @kernel
 def _weigh(setup: Setup, visit: Visit, sample: Sample, out: Vector) -> None:
-    """A detection's NIS for a track, and the log density in the world at a NIS of 0."""
+    """A detection's NIS for a track."""
     if visit.leader.head.support > 0:
-        reading = sensing.read(setup, visit, sample)
         branch = fusion.predicted(setup, visit.known, visit.leader, visit.group, sample.t)
-        fit = fusion.weigh(setup, visit, sample, reading, branch)
-        stretch = len(fit.w) * math.log(abs(reading.gain))
-        outputs.write_verdict(out, 1.0, fit.nis, fit.log_density + 0.5 * fit.nis + stretch)
+        reading = sensing.read(setup, visit, sample)
+        out[outputs.NIS] = fusion.weigh(setup, visit, sample, reading, branch).nis

@@ -12,6 +12,7 @@ from mtkf_core.algebra import Vector
 from mtkf_core.engine import inputs, outputs
 from mtkf_core.engine.auto import single, state, step
 from mtkf_core.engine.crowd import jobs
+from mtkf_core.tracker.crowd.pairing import Points
 from mtkf_core.tracker.crowd.table import MAX_TRACKS, Batch, Life, Table
 from mtkf_core.tracker.runner import Runner
 
@@ -41,10 +42,11 @@ class Desk:
         rows[:, inputs.T], rows[:, inputs.SENSOR] = t, sensor
         return self.do(job, table, rows, tracks)
 
-    def weigh(self, table: Table, rows: np.ndarray, tracks: Any) -> tuple[Vector, Vector]:
-        """For each pair, the NIS, and the log density that it would have at a NIS of 0."""
-        out = self.do(jobs.WEIGH, table, rows, tracks)
-        return out[:, outputs.NIS], out[:, outputs.LOG_LIKELIHOOD]
+    def points(self, out: np.ndarray) -> Points:
+        """What LOCATE or EXPECT has written."""
+        m, first = self.setup.m, outputs.STATE
+        covariances = out[:, first + m : first + m + m * m].reshape(-1, m, m)
+        return Points(out[:, first : first + m], covariances)
 
     def begin(self, table: Table, batch: Batch, wanted: np.ndarray, tracks: np.ndarray) -> None:
         """Give these detections new tracks, as far as there is room, and note them in `tracks`."""

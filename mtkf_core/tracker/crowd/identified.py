@@ -58,6 +58,6 @@ def settle(desk: Desk, table: Table, batch: Batch, tracks: np.ndarray, rows: np.
 
 def _likeliest(desk: Desk, table: Table, batch: Batch, rivals: list[int], place: int) -> int:
     """The nearest to the track, or without one the highest in score."""
-    nis = desk.weigh(table, batch.rows[rivals], place)[0]
+    nis = desk.do(jobs.WEIGH, table, batch.rows[rivals], place)[:, outputs.NIS]
     order = np.lexsort((-np.nan_to_num(batch.scores[rivals]), np.nan_to_num(nis, nan=np.inf)))
     return rivals[order[0]]

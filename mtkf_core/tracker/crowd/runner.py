@@ -137,7 +137,6 @@ class FrameRunner(Runner):
         facts["heard"][places] = t
         seen = places[used]
         facts["used"][seen], facts["viewer"][seen], facts["missed"][seen] = t, batch.sensor, False
-        facts["hits"][seen] += 1
         period, interval = view.period, t - view.time
         if 1e-9 < interval < np.inf:
             period = period or interval

@@ -14,13 +14,14 @@ MEMORY = 100  # frames
 FIRST_STRAYS = 0.5  # a frame, as if from one frame
 LEAST_STRAYS = 0.02  # a frame: a new target can always appear
 LEAST_SPREAD = 0.1  # of the distance: however still the scene is, the view is wider than this
+LEAST_WIDTH = 50.0  # and than this many deviations of the noise, though one target is all it shows
 LOW = 0.25  # the quantile of the steps that stands for the targets', since clutter's are longer
 
 
 class Scene(NamedTuple):
     frames: int
     strays: float  # detections a frame that fit no track
-    count: int  # frames that went into the next two
+    frames_seen: int  # those with a detection, which went into the next two
     centre: Vector  # of the detections, along the sensor's axes
     spread: Vector  # their variances
     fixes: Matrix  # in the world, of the last frame that had any
@@ -32,7 +33,7 @@ def empty(m: int) -> Scene:
 
 
 def with_detections(scene: Scene, t: float, z: Matrix, fixes: Matrix) -> Scene:
-    count = min(scene.count + 1, MEMORY)
+    count = min(scene.frames_seen + 1, MEMORY)
     centre = scene.centre + (z.sum(axis=0) / len(z) - scene.centre) / count
     away = z - centre
     spread = scene.spread + ((away * away).sum(axis=0) / len(z) - scene.spread) / count
@@ -44,11 +45,15 @@ def with_strays(scene: Scene, strays: int) -> Scene:
     return Scene(frames, scene.strays + (strays - scene.strays) / frames, *scene[2:])
 
 
-def log_clutter(scene: Scene, on_map: bool) -> float:
-    """The log density of detections that belong to no track, if they fill the view evenly."""
+def log_clutter(scene: Scene, noise: Matrix, on_map: bool) -> float:
+    """The log density of detections that belong to no track, if they fill the view evenly.
+
+    `noise` is the covariance of a detection.
+    """
     least = 0.0 if on_map else LEAST_SPREAD**2 * float(scene.centre.dot(scene.centre))
     volume = sum(0.5 * math.log(12.0 * (v + least) + TINY) for v in scene.spread.tolist())
-    return math.log(max(scene.strays, LEAST_STRAYS)) - volume
+    resolved = 0.5 * float(np.linalg.slogdet(LEAST_WIDTH**2 * noise)[1])
+    return math.log(max(scene.strays, LEAST_STRAYS)) - max(volume, resolved)
 
 
 def usual_step(scene: Scene, fixes: Matrix) -> tuple[int, Vector] | None:

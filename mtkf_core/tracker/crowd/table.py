@@ -19,8 +19,7 @@ FACTS = np.dtype(
         ("viewer", int),  # the sensor that sent that one
         ("missed", bool),  # whether that sensor has since sent a frame without it
         ("confirmed", float),  # when; infinite: not yet
-        ("odds", float),  # in nats, that it is a target
-        ("hits", int),
+        ("odds", float),  # in nats, that it is a target; infinite once it is confirmed
     ]
 )
 
@@ -86,7 +85,7 @@ class Table:
     def add(self, lives: list[Life], labels: list[str | None], t: float, sensor: int) -> None:
         facts = np.empty(len(self.facts) + len(lives), FACTS)
         facts[: len(self.facts)] = self.facts
-        facts[len(self.facts) :] = (t, t, t, sensor, False, np.inf, 0.0, 0)
+        facts[len(self.facts) :] = (t, t, t, sensor, False, np.inf, 0.0)
         self.values = np.concatenate([self.values, np.zeros(self.width * len(lives))])
         self.facts, self.lives, self.labels = facts, self.lives + lives, self.labels + labels
 
