@@ -9,7 +9,7 @@ from importlib import import_module
 
 from benchmarks import Row
 
-PARTS = ("core", "node", "replay")
+PARTS = ("core", "auto", "node", "replay")
 
 
 def table(rows: list[Row]) -> str:

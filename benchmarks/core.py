@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 from filterpy.kalman import KalmanFilter
 
-from benchmarks import Row
-from mtkf_core import Pose, Tracker, simulation
+from benchmarks import Row, circle
+from mtkf_core import Tracker, simulation
 from mtkf_core.baselines import Problem
 
 PROBLEM = Problem.paper()
@@ -42,7 +42,7 @@ def measure(quick: bool = False) -> list[Row]:
     }
     if find_spec("stonesoup"):
         contestants["Stone Soup"] = (_stone_soup, SLOW_STEPS)
-    took = _race(contestants, 3 if quick else 15)
+    took = race(contestants, 3 if quick else 15)
 
     def faster(label: str, name: str, least: float) -> Row:
         ratio = took["FilterPy"] / took[name]
@@ -70,7 +70,7 @@ def measure(quick: bool = False) -> list[Row]:
     return rows if quick else rows + [_compile_row(name) for name in ("mtg", "auto")]
 
 
-def _race(contestants: dict[Any, Contestant], turns: int) -> dict[Any, float]:
+def race(contestants: dict[Any, Contestant], turns: int) -> dict[Any, float]:
     """Microseconds per measurement."""
     best = dict.fromkeys(contestants, np.inf)
     for _ in range(turns + 1):
@@ -129,22 +129,9 @@ def _stone_soup() -> None:
 
 
 def _sensor_row(name: str, quick: bool) -> Row:
-    """Sensors on a circle take turns to see a target that wanders in its middle."""
-    contestants: dict[Any, Contestant] = {}
-    for count in SENSOR_COUNTS[: 4 if quick else None]:
-        steps = max(20_000 // count, 1000)
-        t, sensor = 0.02 * np.arange(steps), np.arange(steps) % count
-        origins = 5.0 * np.exp(2j * np.pi * np.arange(count) / count)
-        seen = np.sin(0.3 * t) + 1j * np.cos(0.2 * t) - origins[sensor]
-        noise = np.random.default_rng(0).normal(0.0, 0.02, (steps, 2))
-        z, poses = (
-            np.column_stack([seen.real, seen.imag]),
-            [Pose([o.real, o.imag]) for o in origins],
-        )
-        settings = {"filter": name, "dimensions": 2, "sensors": {f"s{k}": {} for k in range(count)}}
-        rows = t, z + noise, [f"s{k}" for k in sensor], [poses[k] for k in sensor]
-        contestants[count] = (lambda s=settings, r=rows: Tracker(s, True).run(*r)), steps
-    took = _race(contestants, 2)
+    counts = SENSOR_COUNTS[: 4 if quick else None]
+    contestants = {count: circle.contestant(name, count) for count in counts}
+    took = race(contestants, 2)
     detail = ", ".join(f"{count}: {value:.4g} µs" for count, value in took.items())
     return Row(f"`{name}`, 8 sensors against one", took[8] / took[1], "times", detail=detail)
 

@@ -190,7 +190,7 @@ class LiveTracker:
             arguments = ("--params-file", graph.settings_file(settings), *arguments)
         self.process = graph.run("tracker_node", "--ros-args", *arguments, **environment)
         graph.until(lambda: self.status("track"), "the first diagnostics")
-        self._input = None
+        self._input, self._known = None, []
 
     def status(self, part):
         """The newest diagnostics of "track" or "sensor NAME", as one dictionary."""
@@ -214,6 +214,11 @@ class LiveTracker:
             on = self._input = self._input or self.graph.publisher(
                 FADING, f"{self.name}/measurement"
             )
+        if on not in self._known:
+            # The node drops what a publisher sends until it has heard of it. DDS announces
+            # publishers in order, so the answer to a newer one's request shows that it has.
+            self.get("filter")
+            self._known.append(on)
         before = len(self.noise)
         for start in range(0, len(measurements), 50):  # no queue on the way holds fewer
             batch = measurements[start : start + 50]

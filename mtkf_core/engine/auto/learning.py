@@ -26,7 +26,7 @@ from mtkf_core.engine.setup import Setup
 from mtkf_core.filters import scoring
 from mtkf_core.models import unit_transition
 
-MOST_NIS = 20.0  # above its mean: a sample teaches no more than one this far out would
+MOST_NIS = 14.0  # above its mean: a sample teaches no more than one this far out would
 NOISE = scoring.Temper(4.5, 0.7, 0.4)
 MOTION = scoring.Temper(3.0, 3.0, 0.4)  # a target changes sooner than a sensor
 REVISION = 0.7  # the share of its first-order change that the state takes when q changes

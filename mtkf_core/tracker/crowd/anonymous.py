@@ -17,19 +17,19 @@ from mtkf_core.tracker.crowd.desk import NOBODY, Desk
 from mtkf_core.tracker.crowd.pairing import Pairs, Points
 from mtkf_core.tracker.crowd.table import Batch, Table
 
-# A track's claim on a detection, against the detection's being a stray. All are in nats.
-CLAIM = 1.0  # of a confirmed track that was in its sensor's last frame
-YOUNG = 3.0  # less for a tentative one, which is as often clutter
-STALE = 1.5  # less for one that was missed, since targets leave the view
-AGEING = 3.0  # and this much less for each second since
+# By how many nats a track must fit a detection better than clutter does, to claim it.
+YOUNG = 2.0  # if it is tentative, and so most often clutter itself
+STALE = 1.5  # if it was missed, since targets leave the view
+AGEING = 1.5  # and more for each second since
+JUNIOR = 0.5  # what a tentative track's claim counts for, against a confirmed one's
 
 # The log odds that a tentative track is a target, in nats.
 BIRTH = -0.5
-MOST_HIT = 0.3  # that a good fit adds: a detector's phantoms last, and fit as well as targets
+MOST_HIT = 0.15  # that a good fit adds: a detector's phantoms last, and fit as well as targets
 MOST_SCORE = 4.0  # that a score's logit adds or takes: no detector is surer than 98%
 UNSCORED = 0.6  # the score of a detection that has none
 MISS = 1.5  # that a frame without it takes
-CONFIRM = 1.5
+CONFIRM = 2.5
 DROP = -4.0
 
 LOST = 2.0  # s without a detection, after which a track could be anyone. The default timeout
@@ -70,7 +70,7 @@ def assign(
         scene, found, clutter = _survey(desk, table, batch, scene, usable, located)
         pairs, densities = _candidates(desk, table, batch, usable, found)
         ratios = densities - clutter
-        chosen = pairing.best(pairs, ratios + _claims(table, batch.t)[pairs.tracks])
+        chosen = pairing.best(pairs, _claims(table.facts[pairs.tracks], batch.t, ratios))
         matched = usable[pairs.detections[chosen]]
         tracks[matched], evidence[matched] = pairs.tracks[chosen], ratios[chosen].clip(max=MOST_HIT)
     strays = usable[tracks[usable] == NOBODY]
@@ -139,10 +139,10 @@ def _candidates(
     return pairs, pairing.log_density(expected, found, pairs)
 
 
-def _claims(table: Table, t: float) -> Vector:
-    facts = table.facts
+def _claims(facts: np.ndarray, t: float, ratios: Vector) -> Vector:
+    """For each pair: from its track's facts, and its log likelihood ratio against clutter."""
     absence = facts["missed"] * (STALE + AGEING * (t - facts["used"]))
-    return CLAIM - YOUNG * (facts["confirmed"] > t) - absence
+    return np.where(facts["confirmed"] > t, JUNIOR * (ratios - YOUNG - absence), ratios - absence)
 
 
 def _log_odds(scores: Vector) -> Vector:
