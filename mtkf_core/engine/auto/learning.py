@@ -26,7 +26,7 @@ from mtkf_core.engine.setup import Setup
 from mtkf_core.filters import scoring
 from mtkf_core.models import unit_transition
 
-MOST_NIS = 14.0  # above its mean: a sample teaches no more than one this far out would
+MOST_NIS = 20.0  # above its mean: a sample teaches no more than one this far out would
 NOISE = scoring.Temper(4.5, 0.7, 0.4)
 MOTION = scoring.Temper(3.0, 3.0, 0.4)  # a target changes sooner than a sensor
 REVISION = 0.7  # the share of its first-order change that the state takes when q changes
@@ -48,7 +48,7 @@ LAG_KEEP = 0.6  # the share of it that is left once the track has caught up
 # to one burst of process noise, and to one step.
 LAG_GROWTH = 2.0
 LAG_AGILITY = 0.003
-LAG_BURST = 0.03
+LAG_BURST = 0.05
 LAG_STEP = 0.25
 # The opposite trap: innovations reverse one another, because q has taken over the noise.
 TREND_RATE = 0.1  # how much one sample changes the running mean of Page's terms

@@ -15,7 +15,7 @@ from mtkf_core.engine.setup import ANGLES, DIRECTION, MEAN, OFFSET, Setup
 # Where a sensor is exact beside the target's agility, smoothing gains little, and errors that are
 # not quite white turn that into a loss. There the state leans towards a larger q. In a crowd it
 # does not: it would lean towards each neighbour's detection that it is given by mistake.
-LEAN = 30.0  # in log q, for each squared share of q in the innovation
+LEAN = 22.0  # in log q, for each squared share of q in the innovation
 MOST_LEAN = 1.6
 HEDGE = 0.3  # the covariance allows for a q this share higher, since q is itself an estimate
 MISFIT_MEMORY = 200  # samples
