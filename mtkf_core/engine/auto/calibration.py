@@ -26,6 +26,7 @@ DEPTH_SPREAD = 0.2  # the share of the prior's spread that is left if depth is r
 COHERENCE = 0.02
 POSE_SHARE = 0.4  # of the innovation, for a sensor alone
 ANTENNA_SHARE = 0.7  # for an anchor
+MOTION_SHARE = 0.5  # and of the part that the process noise explains
 CALM = 7.0  # a sample whose NIS is further above its mean is likelier an outlier than evidence
 SLOW = 0.2  # seconds within which a sensor's errors count as one piece of evidence
 STILL_PIECES = 2.0  # what a whole track counts for, as evidence that its target stands still
@@ -80,7 +81,7 @@ def gather(visit: Visit, sample: Sample, reading: Reading, fit: Fit, interval: f
     put(group.information, group.information + information)
     put(group.score, group.score + weighted.dot(fit.sight.e + fit.B.dot(group.constants)))
     share = ANTENNA_SHARE if visit.sensor.ranges else 0.0 if verdict.is_shared else POSE_SHARE
-    gained, share = math.log1p(news), share + max(visit.leader.head.agility, 0.0)
+    gained, share = math.log1p(news), share + MOTION_SHARE * max(visit.leader.head.agility, 0.0)
     verdict.news, verdict.unread = verdict.news + gained, verdict.unread + gained
     verdict.overlap += math.sqrt(gained * weight * share * len(fit.w))
     verdict.waited += 1
