@@ -46,10 +46,11 @@ def timeout(desk: Desk, table: Table) -> float:
 
 def living(desk: Desk, table: Table, t: float) -> np.ndarray:
     facts = table.facts
-    silence, confirmed = t - facts["used"], facts["confirmed"] < np.inf
-    # A tentative track waits longer, since a slow sensor has yet to show its period.
-    limit = np.where(confirmed, timeout(desk, table), desk.timeout(table))
-    return (facts["odds"] > DROP) & (silence <= limit)
+    silence = t - facts["used"]
+    heard = silence <= timeout(desk, table)
+    if not heard.all():  # a tentative track waits longer: a slow sensor has yet to show its period
+        heard |= (facts["confirmed"] == np.inf) & (silence <= desk.timeout(table))
+    return heard & (facts["odds"] > DROP)
 
 
 def shown(table: Table, t: float) -> np.ndarray:
@@ -70,7 +71,7 @@ def assign(
         scene, found, clutter = _survey(desk, table, batch, scene, usable, located)
         pairs, densities = _candidates(desk, table, batch, usable, found)
         ratios = densities - clutter
-        chosen = pairing.best(pairs, _claims(table.facts[pairs.tracks], batch.t, ratios))
+        chosen = pairing.best(pairs, _claims(table.facts.take(pairs.tracks), batch.t, ratios))
         matched = usable[pairs.detections[chosen]]
         tracks[matched], evidence[matched] = pairs.tracks[chosen], ratios[chosen].clip(max=MOST_HIT)
     strays = usable[tracks[usable] == NOBODY]
@@ -83,10 +84,11 @@ def assign(
 
 def settle(desk: Desk, table: Table, batch: Batch, tracks: np.ndarray, rows: np.ndarray) -> None:
     """The statuses say what became of the track, as it is published."""
-    status, confirmed = rows[:, outputs.STATUS], np.append(table.facts["confirmed"], 0.0)[tracks]
-    used = status <= outputs.STARTED
-    status[used & (confirmed == batch.t)] = outputs.STARTED
-    status[used & (confirmed > batch.t)] = outputs.CODES[Status.UNCONFIRMED]
+    status = rows[:, outputs.STATUS]
+    used = (status <= outputs.STARTED).nonzero()[0]
+    confirmed = table.facts["confirmed"][tracks[used]]
+    status[used[confirmed == batch.t]] = outputs.STARTED
+    status[used[confirmed > batch.t]] = outputs.CODES[Status.UNCONFIRMED]
     if any(batch.lives):
         _recall_names(table, batch, tracks)
 

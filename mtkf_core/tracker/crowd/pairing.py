@@ -32,7 +32,7 @@ def near(tracks: Points, found: Points, rays: Matrix) -> np.ndarray:
 
     A detection's noise is long along its ray, so the bound treats that direction apart.
     """
-    rays = rays / np.sqrt(np.einsum("ij,ij->i", rays, rays) + TINY)[:, None]
+    rays = rays / np.sqrt((rays * rays).sum(axis=1, keepdims=True) + TINY)
     width = np.einsum("ijj->i", tracks.covariances)[:, None] + TINY
     whole = width + np.einsum("ijj->i", found.covariances)
     radial = np.einsum("ij,ijk,ik->i", rays, found.covariances, rays)

@@ -67,15 +67,16 @@ class FrameRunner(Runner):
 
     def sighting(self, table: Table, t: float, fresh: Any = None) -> Sighting:
         """`fresh` holds some tracks' places, and their output rows for `t`."""
-        wanted = self.policy.shown(table, t) & self.policy.living(self.desk, table, t)
-        rows = np.empty((len(wanted), self.output_length))
-        stale = wanted.copy()
-        if fresh is not None:
+        wanted = self.policy.shown(table, t)
+        rows, stale = np.empty((len(wanted), self.output_length)), wanted.copy()
+        if fresh is None:
+            stale = wanted = wanted & self.policy.living(self.desk, table, t)
+        else:  # their frame has just ended the tracks that were silent
             rows[fresh[0]], stale[fresh[0]] = fresh[1], False
         if stale.any():
             rows[stale] = self.desk.ask(jobs.DESCRIBE, table, stale.nonzero()[0], t, 0)
         places = (wanted & (rows[:, outputs.STATE] == rows[:, outputs.STATE])).nonzero()[0]
-        facts = table.facts[places]
+        facts = table.facts.take(places)
         periods = np.array([view.period or np.inf for view in table.views])[facts["viewer"]]
         silent = facts["missed"] | (t - facts["used"] > surprise.GAP_PERIODS * periods)
         phases = np.where(facts["confirmed"] == t, STARTED, TRACKING + silent)

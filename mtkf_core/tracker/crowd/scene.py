@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from mtkf_core.algebra import TINY, Matrix, Vector
+from mtkf_core.algebra import TINY, Matrix, Vector, log_det
 
 MEMORY = 100  # frames
 FIRST_STRAYS = 0.5  # a frame, as if from one frame
@@ -52,7 +52,7 @@ def log_clutter(scene: Scene, noise: Matrix, on_map: bool) -> float:
     """
     least = 0.0 if on_map else LEAST_SPREAD**2 * float(scene.centre.dot(scene.centre))
     volume = sum(0.5 * math.log(12.0 * (v + least) + TINY) for v in scene.spread.tolist())
-    resolved = 0.5 * float(np.linalg.slogdet(LEAST_WIDTH**2 * noise)[1])
+    resolved = 0.5 * log_det(LEAST_WIDTH**2 * noise)
     return math.log(max(scene.strays, LEAST_STRAYS)) - max(volume, resolved)
 
 
