@@ -27,6 +27,8 @@ from mtkf_core.filters import scoring
 from mtkf_core.models import unit_transition
 
 MOST_NIS = 20.0  # above its mean: a sample teaches no more than one this far out would
+# The same for q, if the sample may be a neighbour's: a q that grew would draw in more of those.
+MOST_ASSIGNED = 1.0
 NOISE = scoring.Temper(4.5, 0.7, 0.4)
 MOTION = scoring.Temper(3.0, 3.0, 0.4)  # a target changes sooner than a sensor
 REVISION = 0.7  # the share of its first-order change that the state takes when q changes
@@ -61,14 +63,15 @@ PEER_FLOOR = 0.6  # the least share of that which one of them can have
 
 
 class Lesson(NamedTuple):
-    w: Vector  # S⁻¹e, no longer than MOST_NIS allows
+    w: Vector  # S⁻¹e, shortened if the NIS is past a limit
     trend: float  # the score of log q that comes from the predicted mean
     sureness: float  # and its information
 
 
 @kernel
-def lesson(branch: Branch, fit: Fit) -> Lesson:
-    most, shift = MOST_NIS + len(fit.w), fit.sight.C.dot(branch.dx)
+def lesson(branch: Branch, fit: Fit, limit: float) -> Lesson:
+    """`limit` is how far above its mean the NIS counts."""
+    most, shift = limit + len(fit.w), fit.sight.C.dot(branch.dx)
     w = fit.w if fit.nis <= most else math.sqrt(most / fit.nis) * fit.w
     return Lesson(w, float(w.dot(shift)), float(shift.dot(fit.inverse.dot(shift))))
 
@@ -80,9 +83,11 @@ def learn(setup: Setup, visit: Visit, sample: Sample, branch: Branch, fit: Fit) 
     An innovation that continues the last ones says that q is too low against the noise, and one
     that reverses them the opposite.
     """
-    taught, head, habits = lesson(branch, fit), visit.leader.head, visit.habits
+    taught, head, habits = lesson(branch, fit, MOST_NIS), visit.leader.head, visit.habits
     if visit.target.lagging < LAG_SUSPECT and not visit.target.tentative:
         _learn_noise(setup, visit, sample, fit, taught)
+    if visit.target.assigned and fit.nis > MOST_ASSIGNED + len(fit.w):
+        taught = lesson(branch, fit, MOST_ASSIGNED)
     ratio = learn_motion(setup, head, branch, fit, taught)
     if head.support >= MATURE and not visit.target.tentative:
         habits.count += 1

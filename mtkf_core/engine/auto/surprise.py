@@ -191,7 +191,8 @@ def _offer(setup: Setup, visit: Visit, sample: Sample, reading: Reading, to_beat
     if not (fits(visit, fit) and fit.log_density > to_beat):
         target.run = max(target.run - SETBACK, 0)
         return False
-    ratio = learning.learn_motion(setup, rival.head, branch, fit, learning.lesson(branch, fit))
+    taught = learning.lesson(branch, fit, learning.MOST_NIS)
+    ratio = learning.learn_motion(setup, rival.head, branch, fit, taught)
     fusion.save(rival, visit.group, sample.t, learning.revised(fusion.updated(branch, fit), ratio))
     if rival.head.support >= CROWD and sample.t - target.rival_start > 2.0 * setup.jump_time:
         visit.sensor.crowded, visit.sensor.crowded_at = reading.is_whole, sample.t

@@ -26,10 +26,10 @@ JUNIOR = 0.5  # what a tentative track's claim counts for, against a confirmed o
 # The log odds that a tentative track is a target, in nats.
 BIRTH = -0.5
 MOST_HIT = 0.15  # that a good fit adds: a detector's phantoms last, and fit as well as targets
-MOST_SCORE = 4.0  # that a score's logit adds or takes: no detector is surer than 98%
-UNSCORED = 0.6  # the score of a detection that has none
-MISS = 1.5  # that a frame without it takes
-CONFIRM = 2.5
+MOST_SCORE = 3.0  # that a score's logit adds or takes: no detector is surer than 95%
+UNSCORED = 0.65  # the score of a detection that has none
+MISS = 2.5  # that a frame without it takes
+CONFIRM = 3.0
 DROP = -4.0
 
 LOST = 2.0  # s without a detection, after which a track could be anyone. The default timeout
