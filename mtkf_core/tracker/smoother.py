@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from mtkf_core.settings import Settings
 from mtkf_core.tracker.base import Base
 from mtkf_core.tracker.multi import MultiTracker
 from mtkf_core.tracker.single import Tracker
+
+Kind = TypeVar("Kind", bound=Base)
 
 _BLOCK = 10_000
 _UNKNOWN = 1e6  # a variance this many times a fix's own says nothing
@@ -35,7 +37,7 @@ def smooth(
     track = tracker.process(measurements)
     if tracker.settings.filter == "auto" and track.used.any():
         del track
-        tracker = Tracker(_calibrated(tracker), compiled)
+        tracker = _calibrated(tracker, compiled)
         track = tracker.process(measurements)
     return _smoothed(track, tracker, compiled)
 
@@ -50,7 +52,7 @@ def smooth_targets(
     tracker = MultiTracker(settings, compiled)
     track, names = _followed(tracker, frames)
     if tracker.settings.targets == "by_id" and track.used.any():  # else the ids might change
-        tracker = MultiTracker(_calibrated(tracker), compiled)
+        tracker = _calibrated(tracker, compiled)
         track, names = _followed(tracker, frames)
     numbers = track.track_id
     known = {number: name for number, name in zip(numbers.tolist(), names, strict=True) if name}
@@ -101,11 +103,13 @@ def _smoothed(track: Track, tracker: Base, compiled: bool | None) -> Track:
     return track
 
 
-def _calibrated(tracker: Base) -> Settings:
-    """The settings for a second run. The noise at the end says little about that at the start."""
+def _calibrated(tracker: Kind, compiled: bool | None) -> Kind:
+    """The tracker for a second run. The noise at the end says little about that at the start."""
     noise = ("gain_variance", "bearing_variance", "additive_covariance")
-    learned = tracker.learned_settings()
-    return tracker.settings.updated({k: v for k, v in learned.items() if not k.endswith(noise)})
+    learned = {k: v for k, v in tracker.learned_settings().items() if not k.endswith(noise)}
+    again = type(tracker)(tracker.settings.updated(learned), compiled)
+    again._advised, again._warned = tracker._advised, tracker._warned  # so that each is said once
+    return again
 
 
 def _rows(track: Track, settings: Settings) -> np.ndarray:
