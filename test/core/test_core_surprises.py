@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from core_support import distance, fixes, seen_from, wander
 
-from mtkf_core import Pose, Tracker
+from mtkf_core import Pose, Tracker, simulation
 
 T, PATH = wander(600, m=3, dt=1 / 30)
 Z = fixes(PATH, additive=0.01)
@@ -100,3 +100,13 @@ def test_sensors_of_several_groups_feed_one_track():
     track = Tracker({"sensors": sensors}).run(t, z, [f"s{k}" for k in turn])
     raw = np.linalg.norm(z + origins[turn] - path, axis=1)
     assert distance(track, path)[300:].mean() < 0.7 * raw.mean()
+
+
+def test_a_fading_target_that_recedes_for_hours_keeps_one_track_and_a_fair_covariance():
+    """Its bearing ends up a million times as exact as its range."""
+    run = simulation.paper(steps=20_000, seed=1)
+    tracker = Tracker({"dimensions": 2, "sensors.default.mean_gain": 5.5})
+    track = tracker.run(run.times, run.measurements)
+    assert track.track_id[-1] == 1 and not tracker.findings().warnings
+    deviations = np.sqrt(track.covariance[:, 0, 0] + track.covariance[:, 1, 1])
+    assert np.median(deviations / np.linalg.norm(run.truth[:, :2], axis=1)) < 0.5

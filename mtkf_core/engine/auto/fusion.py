@@ -14,6 +14,7 @@ from mtkf_core.algebra import (
     kernel,
     put,
     solve,
+    symmetric,
     trace,
     zero_vector,
     zeros,
@@ -131,7 +132,7 @@ def corrected(branch: Branch, fit: Fit, K: Matrix, N: Matrix) -> Branch:
     LdP, back = L.dot(branch.dP), L.T
     return Branch(
         branch.x + K.dot(fit.sight.e),
-        L.dot(branch.P).dot(back) + K.dot(N).dot(K.T),
+        symmetric(L.dot(branch.P).dot(back) + K.dot(N).dot(K.T)),
         branch.J - K.dot(fit.B),
         L.dot(branch.dx) + LdP.dot(C.T.dot(fit.w)),
         LdP.dot(back),

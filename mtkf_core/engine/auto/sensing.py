@@ -25,6 +25,7 @@ HALF_WINDOW = 0.4  # the 1 − cos at which the direction terms have faded to ha
 FIRST_FIXES = 10  # how many show where a sensor looks
 MOST_LOG_GAIN = 3.0  # either way: no calibration is that far off
 NEAR = 0.1  # a prediction within this squared share of the distance is fit to linearise about
+FADING = 25.0  # and within this many variances of the gain more, since that moves z alone
 AT_SENSOR = 15.0  # additive variances: within this squared distance, a fix of zero is credible
 
 
@@ -82,7 +83,8 @@ def see(setup: Setup, visit: Visit, sample: Sample, reading: Reading, x: Vector)
     at = gain * y
     e = reading.z - at
     # At z itself, G would share the sample's noise with e, and that would pass for evidence.
-    at = at if e.dot(e) < NEAR * at.dot(at) else reading.z
+    near = NEAR + FADING * visit.sensor.gain.value / (gain * gain)
+    at = at if e.dot(e) < near * at.dot(at) else reading.z
     if not reading.bends:
         return Sight(y, e, gain * H, outer(at, reading.features), False)
     G, stretch = _effects(setup, at, reading.features), abs(gain) / math.sqrt(at.dot(at) + TINY)

@@ -109,6 +109,7 @@ class Target(Record):
     run_start: float
     rival_locates: bool  # whether the rival is about the position, or the velocity
     rival_start: float
+    rival_count: int  # samples that it has taken since
     waits: bool  # for enough ranges to start from
     waits_since: float
     mirrored: bool  # whether only flat anchors see it, so that it has a mirror image

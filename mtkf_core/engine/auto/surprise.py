@@ -142,7 +142,7 @@ def judge(
     put(visit.leader.whole, rival.whole)
     put(rival.whole, former)
     fill(visit.lag, 0.0)
-    target.run, target.rival_start, target.lagging = 0, t, 0.0
+    target.run, target.rival_start, target.rival_count, target.lagging = 0, t, 0, 0.0
     return JUMP
 
 
@@ -194,7 +194,8 @@ def _offer(setup: Setup, visit: Visit, sample: Sample, reading: Reading, to_beat
     taught = learning.lesson(branch, fit, learning.MOST_NIS)
     ratio = learning.learn_motion(setup, rival.head, branch, fit, taught)
     fusion.save(rival, visit.group, sample.t, learning.revised(fusion.updated(branch, fit), ratio))
-    if rival.head.support >= CROWD and sample.t - target.rival_start > 2.0 * setup.jump_time:
+    target.rival_count += 1
+    if target.rival_count >= CROWD and sample.t - target.rival_start > 2.0 * setup.jump_time:
         visit.sensor.crowded, visit.sensor.crowded_at = reading.is_whole, sample.t
     return True
 
@@ -227,4 +228,4 @@ def _keep_rival(
     rival.head.support = support
     fusion.save(rival, visit.group, sample.t, branch)
     target.has_rival, target.rival_locates = True, sample.locates
-    target.run, target.rival_start = 0, sample.t
+    target.run, target.rival_start, target.rival_count = 0, sample.t, 0
