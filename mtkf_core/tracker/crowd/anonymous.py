@@ -19,17 +19,17 @@ from mtkf_core.tracker.crowd.table import Batch, Table
 
 # By how many nats a track must fit a detection better than clutter does, to claim it.
 YOUNG = 2.0  # if it is tentative, and so most often clutter itself
-STALE = 1.5  # if it was missed, since targets leave the view
-AGEING = 1.5  # and more for each second since
+STALE = 2.0  # if it was missed, since targets leave the view
+AGEING = 0.75  # and more for each second since
 JUNIOR = 0.5  # what a tentative track's claim counts for, against a confirmed one's
 
 # The log odds that a tentative track is a target, in nats.
 BIRTH = -0.5
 MOST_HIT = 0.15  # that a good fit adds: a detector's phantoms last, and fit as well as targets
-MOST_SCORE = 3.0  # that a score's logit adds or takes: no detector is surer than 95%
+MOST_SCORE = 2.5  # that a score's logit adds or takes: no detector is surer than 92%
 UNSCORED = 0.65  # the score of a detection that has none
-MISS = 2.5  # that a frame without it takes
-CONFIRM = 3.0
+MISS = 1.5  # that a frame without it takes
+CONFIRM = 2.5
 DROP = -4.0
 
 LOST = 2.0  # s without a detection, after which a track could be anyone. The default timeout
