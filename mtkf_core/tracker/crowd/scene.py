@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from mtkf_core.algebra import TINY, Matrix, Vector, log_det
 
 MEMORY = 100  # frames
+OPENING = 2  # frames in which no detection can fit a track yet, so that none counts as clutter
 FIRST_STRAYS = 0.5  # a frame, as if from one frame
 LEAST_STRAYS = 0.02  # a frame: a new target can always appear
 LEAST_SPREAD = 0.1  # of the distance: however still the scene is, the view is wider than this
@@ -41,6 +42,8 @@ def with_detections(scene: Scene, t: float, z: Matrix, fixes: Matrix) -> Scene:
 
 
 def with_strays(scene: Scene, strays: int) -> Scene:
+    if scene.frames_seen <= OPENING:
+        return scene
     frames = min(scene.frames + 1, MEMORY)
     return Scene(frames, scene.strays + (strays - scene.strays) / frames, *scene[2:])
 
