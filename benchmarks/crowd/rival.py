@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
+from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ class Tuning(NamedTuple):
     Q: float = 0.1  # beside Norfair's R of 4: only their ratio matters
     vel_variance: float = 10.0
     min_score: float = 0.0
-    coasts: bool = True  # whether a track is reported in a frame that lacks it
+    coasting: int = 3  # for how many frames that lack it a track is still reported
 
 
 CHOICES: dict[str, tuple[Any, ...]] = {
@@ -27,13 +28,13 @@ CHOICES: dict[str, tuple[Any, ...]] = {
     "Q": (0.01, 0.03, 0.1, 0.3, 1.0, 3.0),
     "vel_variance": (1.0, 10.0, 100.0),
     "min_score": (0.0, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99),
-    "coasts": (True, False),
+    "coasting": (0, 1, 3, 6, 20),
 }
 
 
 def norfair(tuning: Tuning) -> Callable[[np.ndarray], list[tuple[int, np.ndarray]]]:
     """A new tracker, which takes a frame's points and gives each track's id and position."""
-    library = import_module("norfair")
+    library, frames = import_module("norfair"), count()
     tracker = library.Tracker(
         "euclidean",
         tuning.distance_threshold,
@@ -45,11 +46,12 @@ def norfair(tuning: Tuning) -> Callable[[np.ndarray], list[tuple[int, np.ndarray
     )
 
     def update(points: np.ndarray) -> list[tuple[int, np.ndarray]]:
-        found = tracker.update([library.Detection(point[None]) for point in points])
+        frame = next(frames)
+        found = tracker.update([library.Detection(point[None], data=frame) for point in points])
         return [
             (track.id, track.estimate[0])
             for track in found
-            if tuning.coasts or track.last_detection.age == track.age
+            if frame - track.last_detection.data <= tuning.coasting
         ]
 
     return update
