@@ -34,7 +34,7 @@ def of_sensor(setup: Setup, known: Vector, followed: Vector, index: int, since: 
 
 def _calibration(setup: Setup, known: Vector, followed: Vector, index: int) -> str:
     """How the applied calibration differs from that in the settings."""
-    visit = state.visit(setup, known, followed, index)
+    visit = state.new_visit(setup, known, followed, index)
     group, own = visit.group, slice(visit.first, visit.first + setup.terms)
     change = (group.constants - state.prior(setup, known, group.number).given)[own]
     if group.verdict.account == calibration.AS_GIVEN or not (visit.sensor.count and change.any()):
@@ -58,7 +58,7 @@ def _warnings(
     setup: Setup, known: Vector, followed: Vector, index: int, since: float
 ) -> dict[str, str]:
     """By their kind. A second target counts if it was seen after the stamp `since`."""
-    visit, found = state.visit(setup, known, followed, index), {}
+    visit, found = state.new_visit(setup, known, followed, index), {}
     sensor, target = visit.sensor, visit.target
     if sensor.crowded and sensor.crowded_at >= since:
         found["two_targets"] = (

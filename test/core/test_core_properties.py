@@ -139,7 +139,7 @@ def test_a_million_samples_with_mixed_faults_are_all_counted_in_flat_memory():
     assert tracker.counts["default"] == seen and sum(seen.values()) == 1_000_000
     assert {"invalid", "outlier", "deep_fade", "too_late", "started"} < set(seen)
     assert seen["fused"] > 980_000
-    assert max(held) < 3_000_000  # bytes, where three blocks of rows take 40 MB
+    assert max(held) < 1_000_000  # bytes, where three blocks of rows take 40 MB
 
 
 @pytest.mark.skipif(not compiled.available(), reason="it is compiled code that has a fixed arena")

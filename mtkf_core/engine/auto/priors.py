@@ -41,7 +41,7 @@ def prepare(setup: Setup, whole: Vector, settings: Settings) -> None:
     correlation = _correlation(setup)
     for index, given in enumerate(settings.sensors.values()):
         state.sensor(setup, known, index).ranges = given.measures == "range"
-        visit = state.visit(setup, known, followed, index)
+        visit = state.new_visit(setup, known, followed, index)
         _prepare_noise(setup, visit, given)
         _prepare_calibration(setup, known, visit, given)
     precision = np.linalg.inv(correlation)
@@ -121,7 +121,7 @@ def _own(setup: Setup, visit: Visit) -> slice:
 def learned_sensor(setup: Setup, whole: Vector, index: int) -> dict[str, Any]:
     """The settings of a sensor that would start it where it now stands."""
     known, followed = single.split(setup, whole)
-    visit = state.visit(setup, known, followed, index)
+    visit = state.new_visit(setup, known, followed, index)
     sensor = visit.sensor
     if sensor.count < opening.GUESSING:
         return {}
