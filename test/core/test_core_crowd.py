@@ -83,7 +83,7 @@ def test_clutter_teaches_the_sensor_nothing():
 
 def test_a_track_coasts_through_an_occlusion_and_ends_after_a_long_one():
     frames = walk(90)
-    for k in [*range(40, 48), *range(55, 82)]:
+    for k in [*range(40, 48), *range(55, 85)]:
         frames[k] = frames[k]._replace(detections=frames[k].detections[:2])
     _, outcomes = run(MANY, frames)
     name = outcomes[39].names[2]
