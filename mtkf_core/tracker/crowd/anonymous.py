@@ -176,7 +176,8 @@ def _recall_names(table: Table, batch: Batch, tracks: np.ndarray) -> None:
     for place, former in zip(tracks.tolist(), batch.lives, strict=True):
         if place == NOBODY or former is None or table.lives[place].name is not None:
             continue
-        if former.number not in numbers if former.name is None else former.name not in names:
+        in_use = former.number in numbers if former.name is None else former.name in names
+        if not in_use:
             life = table.lives[place]
             life.number, life.name = former.number, former.name
             names.add(life.name)

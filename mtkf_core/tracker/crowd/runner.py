@@ -68,10 +68,10 @@ class FrameRunner(Runner):
     def sighting(self, table: Table, t: float, fresh: Any = None) -> Sighting:
         """`fresh` holds some tracks' places, and their output rows for `t`."""
         wanted = self.policy.shown(table, t)
+        if fresh is None:  # else their frame has just ended the tracks that were silent
+            wanted &= self.policy.living(self.desk, table, t)
         rows, stale = np.empty((len(wanted), self.output_length)), wanted.copy()
-        if fresh is None:
-            stale = wanted = wanted & self.policy.living(self.desk, table, t)
-        else:  # their frame has just ended the tracks that were silent
+        if fresh is not None:
             rows[fresh[0]], stale[fresh[0]] = fresh[1], False
         if stale.any():
             rows[stale] = self.desk.ask(jobs.DESCRIBE, table, stale.nonzero()[0], t, 0)
