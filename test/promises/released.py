@@ -1,6 +1,7 @@
 """What a version offers, as lines of text that later versions are held to.
 
 At a release, `python test/promises/released.py FOLDER` records them, with files that it writes.
+FOLDER must hold `replays.txt`, the commands whose output tables are stored, and their own inputs.
 """
 
 import argparse
@@ -9,6 +10,7 @@ import inspect
 import os
 import re
 import shlex
+import shutil
 import sys
 import tempfile
 from importlib import import_module
@@ -25,6 +27,7 @@ MODULES = (
     *(f"filters.{name}" for name in ("kalman", "mtg", "student_t")),
     *(f"baselines.{name}" for name in ("kalman", "variational", "particle", "printed", "problem")),
 )
+RESULTS = "Estimate", "Track", "Target", "Outcome", "Findings"  # users read them, and make none
 STEADY_FILTERS = "mtg", "student_t", "kalman"  # auto's numbers may improve
 WRITING = (
     "simulate --steps 30 --output paper.csv",
@@ -38,6 +41,12 @@ WRITING = (
         for name in ("paper", "cameras")
         for kind in STEADY_FILTERS
     ),
+    *(
+        f"simulate --scenario {name} --steps {steps} --output {name}{ending}"
+        for name, steps in (("crowd", 40), ("anchors", 30))
+        for ending in (".csv", "_bag")
+    ),
+    "replay crowd_bag --config crowd --duration 0.7 --output targets_bag",
 )
 
 
@@ -46,7 +55,11 @@ def samples():
     tracker = mtkf_core.Tracker({"filter": "kalman"}, compiled=False)
     track = tracker.run([0.0, 1.0], [[1.0, 2.0], [1.0, 2.0]])
     run = import_module("mtkf_core.simulation").simulate("paper", steps=2)
+    crowd = mtkf_core.MultiTracker({"targets": "by_id"}, compiled=False)
+    for t in range(5):
+        targets = crowd.update(0.1 * t, [[1.0, 2.0]], ids=["a"])
     objects = tracker, track, track[0], tracker.settings, mtkf_core.Pose.IDENTITY, run
+    objects += crowd, targets[0], tracker.findings()
     return {type(item): item for item in objects}
 
 
@@ -84,7 +97,7 @@ def python_names():
                 if member[0] != "_" and hasattr(objects.get(kind, kind), member):
                     is_named = re.search(rf"\b{member}\b", manual, re.I)
                     names += [f"{name}.{member}"] * bool(is_named or "from_" in member)
-    made_by_us = mtkf_core.Estimate, mtkf_core.Track
+    made_by_us = [getattr(mtkf_core, name) for name in RESULTS]
     for name in names:
         found = find(name, objects)
         is_ours = callable(found) and getattr(found, "__module__", "").startswith("mtkf_core")
@@ -141,8 +154,11 @@ def record(folder):
     for page in sorted(ROOT.glob("docs/*.md")):
         if blocks := re.findall(r"```python\n(.*?)```", page.read_text(), re.S):
             Path(f"{page.stem}.example").write_text("\n".join(blocks))
+    for name in "crowd", "anchors":
+        shutil.copy(ROOT / "config" / f"{name}.yaml", ".")
+    replays = Path("replays.txt").read_text().splitlines()
     with tempfile.TemporaryDirectory() as scratch:
-        for line in WRITING:
+        for line in *WRITING, *replays:
             assert cli.main(shlex.split(line.format(scratch=scratch))) == 0
 
 
