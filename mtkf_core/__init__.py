@@ -1,7 +1,7 @@
 """Adaptive Kalman filters for sensors whose error grows with the signal. Knows nothing of ROS."""
 
 from mtkf_core.estimate import Estimate, Track
-from mtkf_core.measurement import Detection, Frame, Measurement, Pose, Status
+from mtkf_core.measurement import Camera, Detection, Frame, Measurement, Pose, Status
 from mtkf_core.settings import Settings, SettingsError
 from mtkf_core.tracker import (
     Findings,
@@ -14,6 +14,7 @@ from mtkf_core.tracker import (
 )
 
 __all__ = [
+    "Camera",
     "Detection",
     "Estimate",
     "Findings",

@@ -168,8 +168,13 @@ class Pipeline:
             pose = self.transforms.lookup(self.world_frame, foreign, stamp)
             foreign = foreign if pose is None else None
         t, turn = stamps.advance(sensor, stamp), reader.turn and quaternion(reader.turn(message))
-        fix = _new(Measurement, (t, z, sensor, pose, covariance, gain, reader.measures, None, ""))
-        frame = _new(Frame, (t, (_new(Detection, (fix, None, None, None, turn)),), sensor, pose))
+        fix = _new(
+            Measurement,
+            (t, z, sensor, pose, covariance, gain, reader.measures, None, "", 0.0, None, None),
+        )
+        frame = _new(
+            Frame, (t, (_new(Detection, (fix, None, None, None, turn)),), sensor, pose, 0.0, None)
+        )
         if foreign is None and not self.waiting:
             return ((stamp, frame),)
         self._queue(sensor, (next(self._numbers), now_ns, stamp, True, foreign, frame))
@@ -374,11 +379,14 @@ def _changed(
     frame: Frame, pose: Pose | None, fault: Status | None = None, cause: str = ""
 ) -> Frame:
     """The frame with this pose, or this fault, on each measurement that is sound so far."""
-    t, detections, sensor, _ = frame
+    t, detections, sensor = frame[:3]
     changed = []
     for fix, name, label, score, turn in detections:
-        _, z, _, _, covariance, gain, measures, earlier, _ = fix
+        _, z, _, _, covariance, gain, measures, earlier = fix[:8]
         if earlier is None:
-            fix = _new(Measurement, (t, z, sensor, pose, covariance, gain, measures, fault, cause))
+            fix = _new(
+                Measurement,
+                (t, z, sensor, pose, covariance, gain, measures, fault, cause, *fix[9:]),
+            )
         changed.append(_new(Detection, (fix, name, label, score, turn)))
-    return _new(Frame, (t, changed, sensor, pose))
+    return _new(Frame, (t, changed, sensor, pose, *frame[4:]))

@@ -127,7 +127,7 @@ def pack(settings: Settings, model: Model) -> Vector:
         settings.track_timeout,
         settings.jump_time,
     )
-    o.patient = settings.track_timeout == Settings.track_timeout
+    o.patient = not values.is_set(settings.track_timeout)
     o.forgetting_factor, o.max_iterations = settings.forgetting_factor, settings.max_iterations
     o.tolerance, o.relaxation = settings.tolerance, settings.relaxation
     o.order, o.time_step, o.process_noise = model.order, model.time_step, model.process_noise

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from mtkf_core.measurement.camera import Camera
 from mtkf_core.measurement.sample import Measurement, Pose
 
 
@@ -25,3 +26,5 @@ class Frame(NamedTuple):
     detections: Sequence[Detection]
     sensor: str | None = None
     pose: Pose | None = None  # the sensor's, if it is known
+    pose_age: float = 0.0  # by how many seconds `pose` is older than `t`
+    camera: Camera | None = None  # which gives the field of view, and turns pixels into rays

@@ -1,67 +1,16 @@
-"""What goes into the tracker, and the words for what can become of it."""
+"""One measurement, and the pose of the sensor that made it."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from enum import Enum
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-
-class Status(str, Enum):
-    """What became of a measurement. Each member equals its lower-case name."""
-
-    FUSED = "fused"
-    STARTED = "started"  # it began a track
-    OUTLIER = "outlier"
-    DEEP_FADE = "deep_fade"  # its gain was near 0
-    INVALID = "invalid"  # a number in it is not finite, or too large to compute with
-    WRONG_LENGTH = "wrong_length"
-    OUT_OF_RANGE = "out_of_range"  # outside the limits that the sensor itself states
-    TOO_LATE = "too_late"
-    WILD_STAMP = "wild_stamp"
-    NO_TRANSFORM = "no_transform"
-    QUEUE_FULL = "queue_full"
-    UNREADABLE = "unreadable"
-    NO_DEPTH = "no_depth"  # exactly zero, which is how a depth camera says that it has none
-    WAITING = "waiting"  # a range that does not yet fix a position
-    OTHER_TARGET = "other_target"
-    TOO_MANY = "too_many"  # past the limit on detections in a frame, or on tracks
-    UNKNOWN_SENSOR = "unknown_sensor"  # fields.sensor gave a name that the settings lack
-    NO_ID = "no_id"
-    REPEATED_ID = "repeated_id"
-    UNCONFIRMED = "unconfirmed"  # it went to a track that may yet prove to be clutter
-
-    @property
-    def used(self) -> bool:
-        """Whether the measurement went into the estimate."""
-        return self is Status.FUSED or self is Status.STARTED
-
-    @property
-    def reason(self) -> str:
-        """Why a measurement with this status is not used, where nothing more exact is known."""
-        return _REASONS.get(self.value, "")
-
-    def __str__(self) -> str:
-        return self.value
-
-
-_REASONS = {
-    "outlier": "it lies too far from the prediction",
-    "deep_fade": "its gain is near 0",
-    "invalid": "a number in it is not finite, or larger than 1e30",
-    "too_late": "it is later than history_length allows",
-    "wild_stamp": "its stamp is far ahead of the other measurements'",
-    "no_depth": "it is exactly zero, which stands for no depth",
-    "waiting": "the ranges do not fix a position yet",
-    "other_target": "another detection in its frame is likelier to be the target",
-    "no_id": "it has no id, which `targets: by_id` needs",
-    "repeated_id": "a likelier detection in its frame has the same id",
-    "unconfirmed": "its track is not confirmed, and may be clutter",
-}
+from mtkf_core.measurement.camera import Camera
+from mtkf_core.measurement.status import Status
 
 
 class Pose:
@@ -142,3 +91,6 @@ class Measurement(NamedTuple):
     measures: str | None = None  # one of the values of that setting, if the settings do not say
     fault: Status | None = None  # why it was refused before it reached the tracker
     reason: str = ""
+    pose_age: float = 0.0  # by how many seconds `pose` is older than `t`
+    range_rate: float | None = None  # from Doppler: positive is receding, relative to the sensor
+    camera: Camera | None = None  # for a box. None: that of the settings

@@ -1,6 +1,8 @@
 """The one definition of every setting, for the node, the command line and Python alike."""
 
 from mtkf_core.settings.sections import (
+    ANCHOR_KINDS,
+    DIRECTION_TERMS,
     MEASURES,
     ORDERS,
     FieldSettings,
@@ -10,7 +12,6 @@ from mtkf_core.settings.sections import (
 )
 from mtkf_core.settings.whole import (
     DEFAULT_SENSOR,
-    DIRECTION_TERMS,
     FILTERS,
     MAX_SENSORS,
     MAX_STATES,
@@ -21,6 +22,7 @@ from mtkf_core.settings.whole import (
 )
 
 __all__ = [
+    "ANCHOR_KINDS",
     "DEFAULT_SENSOR",
     "DIRECTION_TERMS",
     "FILTERS",

@@ -21,7 +21,10 @@ from mtkf_core.settings.values import (
 )
 
 ORDERS = {"static": 1, "constant_velocity": 2, "constant_acceleration": 3}
-MEASURES = ("position", "velocity", "coordinates", "range")
+MEASURES = ("position", "velocity", "coordinates", "range", "box", "bearing", "rssi")
+ANCHOR_KINDS = ("range", "rssi")  # one value from a sensor whose place alone matters
+DIRECTION_TERMS = 5
+MOST_DELAY = 10.0  # seconds, either way
 
 Floats = tuple[float, ...]
 Texts = tuple[str, ...]
@@ -39,7 +42,10 @@ class Key(NamedTuple):
 def define(default: Any, parser: values.Parser, text: str, live: bool = False) -> Any:
     return field(
         default=default,
-        metadata={"parse": parser.parse, "key": Key(parser.kind, default, text, live)},
+        metadata={
+            "parse": parser.parse,
+            "key": Key(parser.kind, default if values.is_set(default) else None, text, live),
+        },
     )
 
 
@@ -95,6 +101,13 @@ class FieldSettings:
     sensor: str | None = define(
         None, NAME, "The field that names the sensor which a row or an item belongs to."
     )
+    box: Texts | None = define(
+        None, names(4), "The field of a known box type, or four: left, top, right and bottom."
+    )
+    rssi: str | None = define(None, NAME, "The field of the signal strength, in dBm.")
+    range_rate: str | None = define(
+        None, NAME, "The field of the Doppler speed, which is positive for a target that recedes."
+    )
 
     def given(self) -> dict[str, Texts]:
         """The keys that have a value, each as a tuple."""
@@ -114,8 +127,8 @@ class SensorSettings:
     measures: str | None = define(
         None,
         choice(*MEASURES),
-        "position, velocity, range, or coordinates: a position that may be exactly zero. Default: "
-        "by the message's type.",
+        "position, velocity, range, box, bearing, rssi, or coordinates: a position that may be "
+        "exactly zero. Default: by the message's type.",
     )
     frame: str | None = define(None, FRAME, "The sensor's frame. Default: each message's own.")
     reliability: str = define(
@@ -174,7 +187,7 @@ class SensorSettings:
     mount_error: Floats | None = define(
         None,
         FLOATS,
-        "For auto: the first guess of the three small angles, in radians about the sensor's x, y "
+        "For auto: the first guess of the rotation vector, in radians about the sensor's x, y "
         "and z, by which it turns its fixes. In two dimensions only the last counts.",
     )
     bearing_variance: float | None = define(
@@ -217,14 +230,53 @@ class SensorSettings:
         "For student_t: the shape and rate of the Gamma prior for that. Default: "
         "degrees_of_freedom and 1.",
     )
-    id: str | None = define(None, NAME, "Only the detections with this id are used.")
-    label: Texts | None = define(None, names(), "Only those of this class, or of these, are used.")
+    id: str | None = define(None, NAME, "Only the detections with this id are used.", live=True)
+    label: Texts | None = define(
+        None, names(), "Only those of this class, or of these, are used.", live=True
+    )
     min_score: float | None = define(
-        None, number(-values.LARGEST), "Only those with at least this score are used."
+        None, number(-values.LARGEST), "Only those with at least this score are used.", live=True
     )
     fields: FieldSettings = FieldSettings()
     origin: Floats | None = define(
         None, FLOATS, "A fixed sensor's place in the world frame, in place of tf."
+    )
+    delay: float = define(
+        0.0,
+        number(-MOST_DELAY, MOST_DELAY),
+        "For auto: the seconds by which its stamps are later than the measurement.",
+    )
+    delay_uncertainty: float | None = define(
+        None,
+        number(0.0, 1.0),
+        "For auto: the standard deviation of delay. 0: exact. Default: 0.1, or 0 where "
+        "gain_uncertainty is 0.",
+    )
+    mount_offset: Floats | None = define(
+        None, FLOATS, "For auto: where the sensor truly is, along the axes that tf gives it."
+    )
+    starts_tracks: bool = define(True, FLAG, "For auto: false lets this sensor only update tracks.")
+    lasting_ids: bool | None = define(
+        None,
+        FLAG,
+        "true: an id is for life, as a tag's is. false: it is a tracker's, and only a hint. "
+        "Default: by the message's type.",
+    )
+    camera_info: str | None = define(
+        None, TEXT, "The camera's CameraInfo topic. Default: the one with the sensor's frame."
+    )
+    camera_matrix: Floats | None = define(
+        None, FLOATS, "A pinhole camera's fx, fy, cx and cy, in place of camera_info."
+    )
+    image_size: Floats | None = define(
+        None, FLOATS, "The image's width and height in pixels, beside camera_matrix."
+    )
+    rectified: bool = define(False, FLAG, "Whether the boxes were found in the rectified image.")
+    reference_power: float = define(
+        -60.0, number(-200.0, 100.0), "For rssi: the first guess of the dBm that are heard at 1 m."
+    )
+    path_loss_exponent: float = define(
+        2.0, positive(10.0), "For rssi: the first guess of the path-loss exponent."
     )
 
     def refuses(self, id: str | None, label: str | None, score: float | None) -> str | None:

@@ -19,6 +19,14 @@ class Parser(NamedTuple):
     parse: Callable[[Any], Any]
 
 
+class Unset(float):
+    """A default that reads as its number, but can be told from the same number given."""
+
+
+def is_set(value: Any) -> bool:
+    return value is not None and not isinstance(value, Unset)
+
+
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word that `word` may be a misspelling of."""
     by_lower_case = {name.lower(): name for name in known}
@@ -108,6 +116,13 @@ def _floats(value: Any) -> tuple[float, ...] | None:
     return numbers or None
 
 
+def _extent(value: Any) -> tuple[float, ...] | None:
+    sizes = _floats(value)
+    if sizes and (len(sizes) > 2 or min(sizes) < 0.0):
+        raise ValueError("must be one or two sizes of at least 0: across, and upright")
+    return sizes
+
+
 def _name(value: Any) -> str:
     """Text, for which a whole number may stand: 7 is "7"."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
@@ -138,6 +153,7 @@ TEXT = Parser("text", lambda value: _text(value) or None)
 FRAME = Parser("text", lambda value: _text(value).lstrip("/") or None)
 FLAG = Parser("bool", _flag)
 FLOATS = Parser("floats", _floats)
+EXTENT = Parser("floats", _extent)
 
 
 def square(values: tuple[float, ...], size: int) -> np.ndarray:

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from mtkf_core.settings import values
+from mtkf_core.settings import checks, values
 from mtkf_core.settings.sections import (
+    ANCHOR_KINDS,
     ORDERS,
     FieldSettings,
     Floats,
@@ -21,13 +22,24 @@ from mtkf_core.settings.sections import (
     SensorSettings,
     define,
 )
-from mtkf_core.settings.values import FLAG, FLOATS, FRAME, choice, integer, number, positive
+from mtkf_core.settings.values import (
+    EXTENT,
+    FLAG,
+    FLOATS,
+    FRAME,
+    NAME,
+    TEXT,
+    choice,
+    integer,
+    number,
+    positive,
+)
 
 FILTERS = ("auto", "mtg", "student_t", "kalman")
 DEFAULT_SENSOR = "default"
 MAX_SENSORS = 64
 MAX_STATES = 100
-DIRECTION_TERMS = 5
+_LABEL_EXTENT = Key("floats", None, "target_extent for the targets of this label.", False)
 
 
 class SettingsError(ValueError):
@@ -92,10 +104,10 @@ class Settings:
         live=True,
     )
     track_timeout: float = define(
-        10.0,
+        values.Unset(10.0),
         positive(math.inf),
-        "Seconds without data until the track restarts. For auto, the default grows to three "
-        "periods of a slow sensor.",
+        "Seconds without data until a track ends. Default: 10, or 2 with `targets: many`; for "
+        "auto, at least three periods of a slow sensor.",
         live=True,
     )
     history_length: float = define(
@@ -140,6 +152,36 @@ class Settings:
         choice("one", "by_id", "many"),
         "one; by_id for a track for each id; or many, which needs no ids. The last two need auto.",
     )
+    target_extent: Floats | None = define(
+        None,
+        EXTENT,
+        "A target's size across and upright; one number is across alone. Default: a point.",
+    )
+    target_extents: Mapping[str, Floats] = field(default_factory=dict)  # the same, by label
+    ground_height: float | None = define(
+        None, number(-values.LARGEST), "For boxes: the world's z on which the targets stand."
+    )
+    selected_target: str | None = define(
+        None,
+        NAME,
+        "With many targets: the id of the one that is published as a single target, or nearest.",
+        live=True,
+    )
+    coast_time: float | None = define(
+        None,
+        number(0.0, math.inf),
+        "Seconds unseen until pose, odometry and tf stop. Default: until the track ends.",
+        live=True,
+    )
+    prediction_horizon: float = define(
+        0.0, number(0.0, 60.0), "Seconds of predicted path to publish. 0: none.", live=True
+    )
+    state_file: str | None = define(
+        None, TEXT, "A settings file that keeps what the node has learned from one run to the next."
+    )
+    use_lifecycle_manager: bool = define(
+        False, FLAG, "The node waits to be configured and activated."
+    )
 
     @classmethod
     def from_dict(cls, given: Mapping[str, Any] | None = None) -> Settings:
@@ -161,6 +203,10 @@ class Settings:
                     _store(mapping, FieldSettings, name, ".".join(path[3:]), value)
                 elif not (_is_group(name) and _is_blank(value)):
                     _store(section, SensorSettings, name, ".".join(path[2:]), value)
+            elif path[0] == "target_extents" and len(path) > 1:
+                with _about(name):
+                    if value is not None and (extent := EXTENT.parse(value)):
+                        top.setdefault("target_extents", {})[name.partition(".")[2]] = extent
             elif path[0] == "motion" and len(path) > 1:
                 _store(motion, MotionSettings, name, ".".join(path[1:]), value)
             elif not (_is_group(name) and _is_blank(value)):
@@ -177,12 +223,14 @@ class Settings:
         sections: dict[str, Any] = {"": self, "motion.": self.motion}
         for name, sensor in self.sensors.items():
             sections |= {f"sensors.{name}.": sensor, f"sensors.{name}.fields.": sensor.fields}
-        return {
+        found = {
             prefix + name: list(value) if isinstance(value, tuple) else value
             for prefix, section in sections.items()
             for name in _keys_of(section)
-            if (value := getattr(section, name)) is not None
+            if values.is_set(value := getattr(section, name))
         }
+        extents = self.target_extents.items()
+        return found | {f"target_extents.{label}": list(extent) for label, extent in extents}
 
     def updated(self, changes: Mapping[str, Any]) -> Settings:
         """These settings with some keys changed. Naming a sensor replaces an unused default one."""
@@ -195,7 +243,7 @@ class Settings:
 
     def describe(self, key: str) -> str:
         """The help text of a dotted key."""
-        return keys(self.sensors)[key].help
+        return keys(self.sensors, self.target_extents)[key].help
 
     def sizes(self) -> list[int]:
         """The lengths of z that these settings allow."""
@@ -207,7 +255,7 @@ class Settings:
                 )
             candidates = [size]
         else:
-            size = self.dimensions or self._anchor_size()
+            size = self.dimensions or self._size_by_sensors()
             candidates = [size] if size else [2, 3, 1]
         errors = [self._misfit(size) for size in candidates]
         if all(errors):
@@ -246,7 +294,7 @@ class Settings:
                 raise SettingsError(f"motion.{name} is given, so motion.model must be custom")
         for name, sensor in self.sensors.items():
             with _about(f"sensors.{name}"):
-                self._check_sensor(sensor)
+                checks.sensor(sensor, self.filter, model, self.targets)
         if self.targets != "one" and self.filter != "auto":
             raise SettingsError(
                 f"targets is {self.targets}, which needs filter auto: {self.filter} cannot share "
@@ -258,53 +306,13 @@ class Settings:
             raise SettingsError("target_side needs a value for each of the dimensions")
         self.sizes()
 
-    def _anchor_size(self) -> int:
-        """A range has no length to go by, so the anchors' places give the dimensions."""
-        anchors = [sensor for sensor in self.sensors.values() if sensor.measures == "range"]
+    def _size_by_sensors(self) -> int:
+        """A box or a range has no length to go by. The anchors' places give the dimensions."""
+        if any(sensor.measures == "box" for sensor in self.sensors.values()):
+            return 3
+        anchors = [sensor for sensor in self.sensors.values() if sensor.measures in ANCHOR_KINDS]
         sizes = [len(anchor.origin) for anchor in anchors if anchor.origin]
         return max(sizes, default=3) if anchors else 0
-
-    def _check_sensor(self, sensor: SensorSettings) -> None:
-        if sensor.origin and len(sensor.origin) > 3:
-            raise ValueError(f".origin needs one to three values, not {len(sensor.origin)}")
-        if sensor.measures == "range" and self.filter != "auto":
-            raise ValueError(
-                f".measures is range, which needs filter auto: {self.filter} is linear, and a "
-                "range is not"
-            )
-        if sensor.measures == "range" and self.motion.model == "custom":
-            raise ValueError(".measures is range, and a custom model has no position to measure")
-        if sensor.measures in ("range", "velocity") and self.targets == "many":
-            raise ValueError(
-                f".measures is {sensor.measures}, which does not show whose it is: targets must "
-                "be one or by_id"
-            )
-        if abs(sensor.mean_gain) < 1.0 / values.LARGEST:
-            raise ValueError(".mean_gain must not be 0")
-        if sensor.measures == "velocity" and ORDERS.get(self.motion.model, 0) < 2:
-            raise ValueError(f".measures is velocity, which the {self.motion.model} model lacks")
-        if sensor.gain_per_axis and self.filter == "auto":
-            raise ValueError(".gain_per_axis needs filter mtg, student_t or kalman")
-        if sensor.gain_direction and len(sensor.gain_direction) != DIRECTION_TERMS:
-            raise ValueError(f".gain_direction needs {DIRECTION_TERMS} values")
-        if sensor.mount_error and not (
-            len(sensor.mount_error) == 3 and max(map(abs, sensor.mount_error)) <= 1.0
-        ):
-            raise ValueError(".mount_error needs 3 angles of at most 1 radian")
-        prior = sensor.degrees_of_freedom_prior
-        if prior and not (len(prior) == 2 and min(prior) > 0.0):
-            raise ValueError(".degrees_of_freedom_prior needs a shape and a rate, both above 0")
-        if sensor.learn_degrees_of_freedom and not prior and math.isinf(sensor.degrees_of_freedom):
-            raise ValueError(".degrees_of_freedom must be finite for it to be learned")
-        mapping = sensor.fields
-        if mapping.position and mapping.range:
-            raise ValueError(".fields takes either position or range, not both")
-        if mapping.bearing and not mapping.range:
-            raise ValueError(".fields.bearing needs fields.range")
-        if mapping.elevation and not mapping.bearing:
-            raise ValueError(".fields.elevation needs fields.range and fields.bearing")
-        if mapping.orientation and len(mapping.orientation) not in (1, 4):
-            raise ValueError(".fields.orientation needs one field, or four: x, y, z and w")
 
     def _misfit(self, m: int) -> str:
         """What is wrong with the vectors and matrices if z has m values, if anything."""
@@ -320,7 +328,7 @@ class Settings:
             for key in ("additive_covariance", "initial_noise_covariance"):
                 matrices[f"sensors.{name}.{key}"] = (
                     getattr(sensor, key),
-                    1 if sensor.measures == "range" else m,
+                    1 if sensor.measures in ANCHOR_KINDS else m,
                 )
         for key, (given, size) in matrices.items():
             try:
@@ -331,8 +339,10 @@ class Settings:
         return ""
 
 
-def keys(sensor_names: Iterable[str] = (DEFAULT_SENSOR,)) -> dict[str, Key]:
-    """Every dotted key for these sensors."""
+def keys(
+    sensor_names: Iterable[str] = (DEFAULT_SENSOR,), labels: Iterable[str] = ()
+) -> dict[str, Key]:
+    """Every dotted key for these sensors, and for the extents of these labels."""
     sections: dict[str, type] = {"": Settings, "motion.": MotionSettings}
     for name in sensor_names:
         sections |= {f"sensors.{name}.": SensorSettings, f"sensors.{name}.fields.": FieldSettings}
@@ -340,7 +350,7 @@ def keys(sensor_names: Iterable[str] = (DEFAULT_SENSOR,)) -> dict[str, Key]:
         prefix + name: metadata["key"]
         for prefix, section in sections.items()
         for name, metadata in _keys_of(section).items()
-    }
+    } | {f"target_extents.{label}": _LABEL_EXTENT for label in labels}
 
 
 def _keys_of(section: Any) -> dict[str, Mapping[str, Any]]:
@@ -370,7 +380,9 @@ def _store(parsed: dict[str, Any], section: type, key: str, name: str, value: An
 def _is_group(key: str) -> bool:
     """Whether a dotted key holds further keys."""
     path = key.split(".")
-    return key == "motion" or (path[0] == "sensors" and path[2:] in ([], ["fields"]))
+    return key in ("motion", "target_extents") or (
+        path[0] == "sensors" and path[2:] in ([], ["fields"])
+    )
 
 
 def _is_blank(value: Any) -> bool:
@@ -381,7 +393,11 @@ def _is_blank(value: Any) -> bool:
 def _unknown(key: str) -> str:
     path = key.split(".")
     if _is_group(key):
-        examples = {"motion": "motion.model", "fields": f"{key}.position"}
+        examples = {
+            "motion": "motion.model",
+            "fields": f"{key}.position",
+            "target_extents": f"{key}.car",
+        }
         example = examples.get(path[-1], "sensors.camera.topic")
         return f"{key} holds further keys, such as {example}, and takes no value itself"
     # Some names stand both under a sensor and under its fields: the likelier place comes last.

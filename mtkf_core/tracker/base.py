@@ -57,7 +57,10 @@ class Base:
         if not isinstance(settings, Settings):
             settings = self.settings.updated(settings)
         old, new = self.settings.to_dict(), settings.to_dict()
-        known = keys({**self.settings.sensors, **settings.sensors})
+        known = keys(
+            {**self.settings.sensors, **settings.sensors},
+            {**self.settings.target_extents, **settings.target_extents},
+        )
         for key, definition in known.items():
             if old.get(key) != new.get(key) and not definition.live:
                 raise SettingsError(f"{key} cannot change while the tracker runs")

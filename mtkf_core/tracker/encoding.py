@@ -55,7 +55,7 @@ class Encoder:
 
     def encode(self, measurement: Measurement) -> tuple[bytes, str]:
         """One row, and the reason if the measurement is refused for its form."""
-        t, z, sensor, pose, covariance, gain, measures, fault, reason = measurement
+        t, z, sensor, pose, covariance, gain, measures, fault, reason = measurement[:9]
         index = self.index(sensor)
         if fault is not None:
             return self._refusal(t, index, fault), reason

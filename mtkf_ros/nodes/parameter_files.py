@@ -63,7 +63,7 @@ class ParameterFiles:
 
 
 def _has_settings(values: dict[str, Any]) -> bool:
-    groups = {key.partition(".")[0] for key in keys()}
+    groups = {key.partition(".")[0] for key in keys(labels=["any"])}
     return any(name.partition(".")[0] in groups for name in values)
 
 

@@ -46,7 +46,7 @@ def declare(node: Node, name: str, value: Any, text: str, kind: str, live: bool)
 def declare_settings(node: Node, settings: Settings) -> None:
     """Declare every key. One whose default depends on the data is left without a value."""
     values = settings.to_dict()
-    for name, key in keys(settings.sensors).items():
+    for name, key in keys(settings.sensors, settings.target_extents).items():
         declare(node, name, values.get(name), key.help, key.kind, key.live)
 
 

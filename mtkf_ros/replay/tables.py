@@ -99,9 +99,12 @@ class TableRecording(Recording):
             if problem:
                 yield stamp, refused(t, sensor, Status.UNREADABLE, f"line {line}: {problem}")
             else:
-                fix = _new(Measurement, (t, values, sensor, pose, None, None, None, None, ""))
+                fix = _new(
+                    Measurement,
+                    (t, values, sensor, pose, None, None, None, None, "", 0.0, None, None),
+                )
                 detection = _new(Detection, (fix, None, None, None, None))
-                yield stamp, _new(Frame, (t, (detection,), sensor, pose))
+                yield stamp, _new(Frame, (t, (detection,), sensor, pose, 0.0, None))
 
     def _selected(self) -> Iterator[Stamped]:
         for row in self._part(self._table.items(), lambda row: row[0].stamp):

@@ -181,7 +181,7 @@ def _drops(summary: Summary, pictures: Pictures) -> Iterator[Html]:
 
 
 def _settings(summary: Summary) -> Html:
-    known = keys(summary.settings.sensors)
+    known = keys(summary.settings.sensors, summary.settings.target_extents)
     rows = [
         [key, str(value)]
         for key, value in summary.settings.to_dict().items()

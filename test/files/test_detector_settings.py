@@ -23,7 +23,7 @@ def test_nested_fields_survive_to_dict_and_updated():
     ("sensor", "words"),
     [
         ({"fields": {"position": "p", "range": "r"}}, "either position or range"),
-        ({"fields": {"bearing": "b"}}, "bearing needs fields.range"),
+        ({"fields": {"bearing": "b", "position": "p"}}, "either position or bearing"),
         ({"fields": {"position": list("abcd")}}, "at most 3"),
         ({"fields": {"orientation": list("xyz")}}, "one field, or four"),
         ({"fields": "position"}, "holds further keys"),
