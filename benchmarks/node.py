@@ -56,9 +56,9 @@ class Subject:
         import rclpy
         from rclpy.executors import SingleThreadedExecutor
 
-        from mtkf_ros.conversion import FADING
-        from mtkf_ros.messages import Messages
+        from mtkf_ros.input.conversion import FADING
         from mtkf_ros.nodes.endpoints import message_class
+        from mtkf_ros.output.messages import Messages
 
         command, reply_type, reply_topic = PROGRAMS[name]
         space = f"/{name}{serial}"

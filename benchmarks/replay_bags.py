@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mtkf_ros.conversion import FADING, NANOSECONDS, POINT, TRANSFORMS
 from mtkf_ros.files.bag_writer import BagWriter
 from mtkf_ros.files.message_types import message_class
-from mtkf_ros.messages import Messages
+from mtkf_ros.input.conversion import FADING, NANOSECONDS, POINT, TRANSFORMS
+from mtkf_ros.output.messages import Messages
 
 START = 1_700_000_000 * NANOSECONDS
 STEP = NANOSECONDS // 100

@@ -25,12 +25,12 @@ from typing import Any
 
 import numpy as np
 
-from mtkf_ros.conversion import POINT, TRANSFORMS
 from mtkf_ros.files import FileError, cause
 from mtkf_ros.files.bag_writer import BagWriter
 from mtkf_ros.files.message_types import message_class
 from mtkf_ros.files.output import check_output
-from mtkf_ros.messages import Messages
+from mtkf_ros.input.conversion import POINT, TRANSFORMS
+from mtkf_ros.output.messages import Messages
 
 ROBOTS = range(1, 6)
 WORLD = "world"

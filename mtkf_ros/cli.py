@@ -22,9 +22,9 @@ from mtkf_ros.wording import pip_install
 
 # Each module has add_arguments(parser) and run(args) -> exit status.
 COMMANDS = {
-    "inspect": ("mtkf_ros.inspect_command", "List what a bag or a table offers to track."),
-    "replay": ("mtkf_ros.replay_command", "Track the target in a bag or a table."),
-    "simulate": ("mtkf_ros.replay.simulate", "Write a simulated scenario as a bag or a table."),
+    "inspect": ("mtkf_ros.commands.inspect", "List what a bag or a table offers to track."),
+    "replay": ("mtkf_ros.commands.replay", "Track the target in a bag or a table."),
+    "simulate": ("mtkf_ros.commands.simulate", "Write a simulated scenario as a bag or a table."),
     "study": ("mtkf_ros.study.command", "Run the paper's Monte Carlo study."),
     "tune": ("mtkf_ros.tune", "Turn a recording into a settings file."),
 }

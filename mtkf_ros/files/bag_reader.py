@@ -17,7 +17,7 @@ from mtkf_ros.files.message_folders import MessageFolders
 from mtkf_ros.files.message_types import Decoder, Finder, decoders, require_rosbags, schema_of
 from mtkf_ros.files.storage.base import MALFORMED, Channel, Storage
 from mtkf_ros.files.storage.limits import TooLarge
-from mtkf_ros.mapping.paths import Schema
+from mtkf_ros.input.mapping.paths import Schema
 
 _BAG_STARTS = (b"\x89MCAP", b"SQLite format", b"#ROSBAG", b"\x28\xb5\x2f\xfd")
 _RENAMED_TYPES = {"tf/msg/tfMessage": "tf2_msgs/msg/TFMessage"}

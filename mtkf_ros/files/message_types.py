@@ -11,7 +11,7 @@ from typing import Any
 
 from mtkf_ros.files import FileError
 from mtkf_ros.files.quick_decoders import Decoder, quick_decoder
-from mtkf_ros.mapping.paths import Schema
+from mtkf_ros.input.mapping.paths import Schema
 from mtkf_ros.wording import pip_install
 
 Finder = Callable[[str], Any]  # gives a store for a type that the bag does not define, or None

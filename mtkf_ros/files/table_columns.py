@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from mtkf_ros.files.cells import NANOSECONDS
 from mtkf_ros.files.table_layout import heading
-from mtkf_ros.mapping.items import MAX_DETECTIONS, Fields, split_unit, unit_factor
+from mtkf_ros.input.mapping.items import MAX_DETECTIONS, Fields, split_unit, unit_factor
 
 # The endings under which a value's parts stand in columns of their own, each in its order.
 _PARTS: dict[str, list[tuple[str, ...]]] = {

@@ -18,8 +18,8 @@ from mtkf_ros.files.cells import MAX_STAMP, NANOSECONDS, notation_of, parse_numb
 from mtkf_ros.files.settings_reader import as_options
 from mtkf_ros.files.table_columns import Headings, Slot
 from mtkf_ros.files.table_layout import TIME_NAMES, is_numeric, no_header
-from mtkf_ros.mapping import guess
-from mtkf_ros.mapping.items import MAX_ANGLE, TIMES, Fields, merged, split_unit
+from mtkf_ros.input.mapping import guess
+from mtkf_ros.input.mapping.items import MAX_ANGLE, TIMES, Fields, merged, split_unit
 
 SHARED = 1.5  # rows to a time, above which sharing one is the rule and draws a look
 ROWS_PER_ID = 3  # at least, for a column to look like ids and not like values

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from mtkf_ros.files import FileError
 from mtkf_ros.files.cells import tidy
-from mtkf_ros.mapping.items import split_unit
+from mtkf_ros.input.mapping.items import split_unit
 
 TIME_NAMES = ("t", "time", "timestamp", "stamp", "__time")
 

@@ -23,7 +23,7 @@ from mtkf_ros.files.table_fields import TableFields
 from mtkf_ros.files.table_layout import TUM, find_layout, is_numeric, name_and_unit, split
 from mtkf_ros.files.table_rows import RowReader
 from mtkf_ros.files.text import detect_encoding
-from mtkf_ros.mapping.items import Fields, Item
+from mtkf_ros.input.mapping.items import Fields, Item
 
 logger = logging.getLogger("mtkf")
 

@@ -12,7 +12,7 @@ from typing import Any
 from mtkf_core import Status
 from mtkf_ros.files.cells import Notation, notation_of, parse_number, parse_time, plain_time, tidy
 from mtkf_ros.files.table_columns import Column, Slot
-from mtkf_ros.mapping.items import Item, quaternion
+from mtkf_ros.input.mapping.items import Item, quaternion
 
 _VALUES = ("position", "range", "bearing", "elevation")
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")  # PlotJuggler and spreadsheets write the id 4 as 4.0

@@ -12,8 +12,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from mtkf_core import Estimate, MultiTracker, Status, Tracker
-from mtkf_ros.anchors import Wait
-from mtkf_ros.mapping.selection import Selection
+from mtkf_ros.input.anchors import Wait
+from mtkf_ros.input.mapping.selection import Selection
 from mtkf_ros.nodes import endpoints
 from mtkf_ros.nodes.activity import Activity
 from mtkf_ros.nodes.endpoints import QUIET_TIME, send

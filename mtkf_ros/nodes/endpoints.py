@@ -20,8 +20,8 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.subscription import Subscription
 
 from mtkf_core import SettingsError
-from mtkf_ros.mapping.paths import Schema
-from mtkf_ros.mapping.presets import full_type_name
+from mtkf_ros.input.mapping.paths import Schema
+from mtkf_ros.input.mapping.presets import full_type_name
 
 try:
     from rclpy import event_handler as events

@@ -11,13 +11,13 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from mtkf_core import Settings, SettingsError
-from mtkf_ros.conversion import FADING, TRANSFORMS
-from mtkf_ros.mapping import paths
-from mtkf_ros.mapping.items import split_unit
-from mtkf_ros.mapping.presets import full_type_name
-from mtkf_ros.mapping.reader import NotAnInput
+from mtkf_ros.input.conversion import FADING, TRANSFORMS
+from mtkf_ros.input.mapping import paths
+from mtkf_ros.input.mapping.items import split_unit
+from mtkf_ros.input.mapping.presets import full_type_name
+from mtkf_ros.input.mapping.reader import NotAnInput
+from mtkf_ros.input.pipeline import Pipeline, sensor_topics
 from mtkf_ros.nodes import endpoints
-from mtkf_ros.pipeline import Pipeline, sensor_topics
 
 Receiver = Callable[[str, Any], None]
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from mtkf_core import Frame, MultiTracker, Status, Target
-from mtkf_ros.many_targets import Orientations, stamp_after
-from mtkf_ros.messages import COASTING, LOST, TRACKING
 from mtkf_ros.nodes.diagnostics import OK, WARN, SensorHealth
 from mtkf_ros.nodes.track_clock import MAX_LATENCY
 from mtkf_ros.nodes.tracking import Tracking, Verdict
+from mtkf_ros.output.many_targets import Orientations, stamp_after
+from mtkf_ros.output.messages import COASTING, LOST, TRACKING
 from mtkf_ros.wording import many
 
 

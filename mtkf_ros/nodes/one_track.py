@@ -7,12 +7,12 @@ import math
 from typing import Any
 
 from mtkf_core import Detection, Estimate, Frame, Measurement, Status, Tracker
-from mtkf_ros.messages import COASTING, LOST, STARTED, TRACKING
+from mtkf_ros.input.one_target import OneTarget, likeliest
 from mtkf_ros.nodes.diagnostics import OK, REJECTED, WARN, SensorHealth
 from mtkf_ros.nodes.track_clock import MAX_LATENCY
 from mtkf_ros.nodes.tracking import Tracking, Verdict
-from mtkf_ros.one_target import OneTarget, likeliest
-from mtkf_ros.orientation import Orientation
+from mtkf_ros.output.messages import COASTING, LOST, STARTED, TRACKING
+from mtkf_ros.output.orientation import Orientation
 
 VERDICTS = {
     TRACKING: (OK, "tracking"),

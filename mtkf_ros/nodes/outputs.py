@@ -7,14 +7,23 @@ from collections.abc import Sequence
 from rclpy.node import Node
 
 from mtkf_core import Estimate, MultiTracker, Status, Target, Tracker
-from mtkf_ros.conversion import TRANSFORMS
-from mtkf_ros.many_targets import Scene
-from mtkf_ros.messages import ESTIMATE, LOST, NOISE, ODOMETRY, POSE, STARTED, TARGETS, TRACKING
+from mtkf_ros.input.conversion import TRANSFORMS
+from mtkf_ros.input.pipeline import Pipeline
 from mtkf_ros.nodes import endpoints
 from mtkf_ros.nodes.endpoints import send
-from mtkf_ros.orientation import Orientation
-from mtkf_ros.pipeline import Pipeline
-from mtkf_ros.scene_messages import MARKERS, STATUSES, SceneMessages
+from mtkf_ros.output.many_targets import Scene
+from mtkf_ros.output.messages import (
+    ESTIMATE,
+    LOST,
+    NOISE,
+    ODOMETRY,
+    POSE,
+    STARTED,
+    TARGETS,
+    TRACKING,
+)
+from mtkf_ros.output.orientation import Orientation
+from mtkf_ros.output.scene_messages import MARKERS, STATUSES, SceneMessages
 
 WORDS = {number: word for word, number in STATUSES.items()}
 

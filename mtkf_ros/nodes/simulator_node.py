@@ -11,12 +11,12 @@ from rclpy.node import Node
 from mtkf_core import Settings, SettingsError
 from mtkf_core.settings import values
 from mtkf_core.simulation import SCENARIOS, simulate
-from mtkf_ros.conversion import NANOSECONDS
-from mtkf_ros.messages import Messages
+from mtkf_ros.input.conversion import NANOSECONDS
 from mtkf_ros.nodes import endpoints, parameters
 from mtkf_ros.nodes.endpoints import send
 from mtkf_ros.nodes.process import start_node
-from mtkf_ros.scenario_topics import ScenarioTopics
+from mtkf_ros.output.messages import Messages
+from mtkf_ros.output.scenario_topics import ScenarioTopics
 
 MAX_PER_TICK = 20  # or a simulator that has fallen behind would flood the tracker's queue
 SETTLING_TIME = 0.5  # seconds for DDS to connect the other topics once one has a subscriber

@@ -5,9 +5,9 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable
 
-from mtkf_ros.conversion import NANOSECONDS
-from mtkf_ros.messages import COASTING, LOST, TRACKING
+from mtkf_ros.input.conversion import NANOSECONDS
 from mtkf_ros.nodes.activity import Activity
+from mtkf_ros.output.messages import COASTING, LOST, TRACKING
 
 # Stamps further than this from the node's clock are taken to come from another clock.
 MAX_LATENCY = 5 * NANOSECONDS

@@ -13,8 +13,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_srvs.srv import Empty
 
 from mtkf_core import Settings
-from mtkf_ros.anchors import Wait
-from mtkf_ros.conversion import NANOSECONDS, TRANSFORMS
+from mtkf_ros.input.anchors import Wait
+from mtkf_ros.input.conversion import NANOSECONDS, TRANSFORMS
+from mtkf_ros.input.pipeline import Pipeline, Sample
 from mtkf_ros.nodes import endpoints, parameters
 from mtkf_ros.nodes.diagnostics import WARN, Diagnostics, SensorHealth
 from mtkf_ros.nodes.inputs import make_inputs
@@ -23,7 +24,6 @@ from mtkf_ros.nodes.one_track import OneTrack
 from mtkf_ros.nodes.parameter_files import ParameterFiles
 from mtkf_ros.nodes.process import start_node
 from mtkf_ros.nodes.warm_up import WarmUp
-from mtkf_ros.pipeline import Pipeline, Sample
 
 TICKS_PER_SECOND = 20
 TF_DEPTH = 1000

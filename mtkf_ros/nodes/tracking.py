@@ -8,11 +8,11 @@ from typing import Any
 from rclpy.node import Node
 
 from mtkf_core import Estimate, Frame
-from mtkf_ros.conversion import NANOSECONDS
+from mtkf_ros.input.conversion import NANOSECONDS
+from mtkf_ros.input.pipeline import Pipeline
 from mtkf_ros.nodes.diagnostics import SensorHealth
 from mtkf_ros.nodes.outputs import Outputs
 from mtkf_ros.nodes.track_clock import TrackClock
-from mtkf_ros.pipeline import Pipeline
 
 Verdict = tuple[bytes, str]
 

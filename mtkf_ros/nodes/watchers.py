@@ -7,9 +7,9 @@ import time
 from abc import ABC, abstractmethod
 from typing import Any
 
-from mtkf_ros.conversion import NANOSECONDS, POINT, stamp_ns
-from mtkf_ros.messages import COASTING, ESTIMATE, NOISE, TARGETS
+from mtkf_ros.input.conversion import NANOSECONDS, POINT, stamp_ns
 from mtkf_ros.nodes import endpoints
+from mtkf_ros.output.messages import COASTING, ESTIMATE, NOISE, TARGETS
 
 LINE_PERIOD = 0.5  # seconds
 MAX_UNMATCHED = 1000

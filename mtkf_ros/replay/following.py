@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from mtkf_core import Detection, Track, Tracker
 from mtkf_ros.files import FileError
 from mtkf_ros.files.settings_reader import as_options
-from mtkf_ros.one_target import OneTarget, likeliest
+from mtkf_ros.input.one_target import OneTarget, likeliest
 from mtkf_ros.replay.recordings import Recording, Stamped
 
 # A detection and its stamp in nanoseconds, which is None for a row without a readable time.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtkf_core import Settings
-from mtkf_ros.conversion import NANOSECONDS
+from mtkf_ros.input.conversion import NANOSECONDS
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.summary import Summary, _table
 from mtkf_ros.replay.targets import TargetsBatch

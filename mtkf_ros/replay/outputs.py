@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from mtkf_core import Status, Track
-from mtkf_ros.conversion import NANOSECONDS, TRANSFORMS
 from mtkf_ros.files import FileError
 from mtkf_ros.files.table_writer import TableWriter, TumWriter
-from mtkf_ros.messages import ESTIMATE, NOISE, ODOMETRY, POSE, TARGETS, Messages
-from mtkf_ros.orientation import Orientation
-from mtkf_ros.pipeline import UNNAMED_WORLD
+from mtkf_ros.input.conversion import NANOSECONDS, TRANSFORMS
+from mtkf_ros.input.pipeline import UNNAMED_WORLD
+from mtkf_ros.output.messages import ESTIMATE, NOISE, ODOMETRY, POSE, TARGETS, Messages
+from mtkf_ros.output.orientation import Orientation
+from mtkf_ros.output.scene_messages import MARKERS, SceneMessages
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.targets import TargetsBatch
 from mtkf_ros.replay.topics import NODE
-from mtkf_ros.scene_messages import MARKERS, SceneMessages
 
 # Whoever types one of these does not want a bag's folder of that name.
 OTHER_FORMATS = ".gz .htm .html .json .npy .npz .parquet .png .tsv .txt .xls .xlsx .yaml .yml"

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from mtkf_core import Frame, Settings, Status
-from mtkf_ros.conversion import INPUT_TYPES, NANOSECONDS, TRANSFORMS
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import BagReader
 from mtkf_ros.files.settings_reader import as_options
-from mtkf_ros.mapping.reader import NotAnInput
-from mtkf_ros.mapping.selection import Selection, reading_sensors
-from mtkf_ros.pipeline import Pipeline, refused
+from mtkf_ros.input.conversion import INPUT_TYPES, NANOSECONDS, TRANSFORMS
+from mtkf_ros.input.mapping.reader import NotAnInput
+from mtkf_ros.input.mapping.selection import Selection, reading_sensors
+from mtkf_ros.input.pipeline import Pipeline, refused
 from mtkf_ros.replay.topics import usable_topics
 
 # A frame and its stamp in nanoseconds, which is None for a row without a readable time.

@@ -21,7 +21,7 @@ from mtkf_core import (
     Tracker,
 )
 from mtkf_core.compiled import WORTH_COMPILING, available, is_cached
-from mtkf_ros.orientation import Orientation, Quaternion
+from mtkf_ros.output.orientation import Orientation, Quaternion
 from mtkf_ros.replay.following import Row, single, tracked
 from mtkf_ros.replay.progress import Show, quiet
 from mtkf_ros.replay.recordings import Recording

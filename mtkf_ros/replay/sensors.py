@@ -11,7 +11,7 @@ from mtkf_core.settings import DEFAULT_SENSOR, flatten
 from mtkf_core.settings import keys as known_keys
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import BagReader
-from mtkf_ros.pipeline import DEFAULT_TOPIC
+from mtkf_ros.input.pipeline import DEFAULT_TOPIC
 from mtkf_ros.replay.topics import (
     chosen_topics,
     find_topic,

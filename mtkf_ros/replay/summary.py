@@ -9,8 +9,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mtkf_core import Estimate, Findings, Settings, Status, Track
-from mtkf_ros.anchors import Wait
-from mtkf_ros.conversion import NANOSECONDS
+from mtkf_ros.input.anchors import Wait
+from mtkf_ros.input.conversion import NANOSECONDS
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.truth import Score
 from mtkf_ros.wording import many, printable

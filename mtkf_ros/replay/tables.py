@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from mtkf_core import Detection, Frame, Measurement, Pose, Status
-from mtkf_ros.conversion import frame_name
 from mtkf_ros.files import FileError
 from mtkf_ros.files.table_reader import TableReader
-from mtkf_ros.mapping import checks
-from mtkf_ros.mapping.items import Item, is_optical
-from mtkf_ros.mapping.selection import Selection, check_selectable, quoted, reading_sensors
-from mtkf_ros.pipeline import refused
+from mtkf_ros.input.conversion import frame_name
+from mtkf_ros.input.mapping import checks
+from mtkf_ros.input.mapping.items import Item, is_optical
+from mtkf_ros.input.mapping.selection import Selection, check_selectable, quoted, reading_sensors
+from mtkf_ros.input.pipeline import refused
+from mtkf_ros.input.stamps import Stamps
 from mtkf_ros.replay.recordings import Recording, Stamped, Window
-from mtkf_ros.stamps import Stamps
 
 _new = tuple.__new__  # as in the pipeline
 

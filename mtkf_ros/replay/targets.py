@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mtkf_core import Frame, MultiTracker, Target, Track, smooth_targets
-from mtkf_ros.conversion import NANOSECONDS
 from mtkf_ros.files import FileError
-from mtkf_ros.many_targets import Orientations, Scene, stamp_after
-from mtkf_ros.mapping.items import MAX_DETECTIONS
-from mtkf_ros.orientation import Orientation, Quaternion
+from mtkf_ros.input.conversion import NANOSECONDS
+from mtkf_ros.input.mapping.items import MAX_DETECTIONS
+from mtkf_ros.output.many_targets import Orientations, Scene, stamp_after
+from mtkf_ros.output.orientation import Orientation, Quaternion
 from mtkf_ros.replay.hindsight import Hindsight
 from mtkf_ros.replay.matching import Matches, by_id, by_place
 from mtkf_ros.replay.progress import Show, quiet

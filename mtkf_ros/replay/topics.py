@@ -6,11 +6,11 @@ import logging
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
 
-from mtkf_ros.conversion import INPUT_TYPES, TRANSFORMS
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import BagReader, Topic
-from mtkf_ros.mapping.presets import is_known, preset_for
-from mtkf_ros.pipeline import DEFAULT_TOPIC
+from mtkf_ros.input.conversion import INPUT_TYPES, TRANSFORMS
+from mtkf_ros.input.mapping.presets import is_known, preset_for
+from mtkf_ros.input.pipeline import DEFAULT_TOPIC
 
 NODE = "/mtkf"
 

@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from mtkf_core import Pose, metrics
-from mtkf_ros.conversion import NANOSECONDS, RANGE, frame_name
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import is_bag
 from mtkf_ros.files.table_reader import TableReader
-from mtkf_ros.mapping.selection import Tally
+from mtkf_ros.input.conversion import NANOSECONDS, RANGE, frame_name
+from mtkf_ros.input.mapping.selection import Tally
 from mtkf_ros.replay.recordings import BagRecording, Recording, Window
 from mtkf_ros.replay.topics import find_topic, require_topic
 

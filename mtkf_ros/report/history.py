@@ -9,7 +9,7 @@ import numpy as np
 
 from mtkf_core import Settings, Track
 from mtkf_core.metrics import nees_limit
-from mtkf_ros.conversion import NANOSECONDS
+from mtkf_ros.input.conversion import NANOSECONDS
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.report.ranges import Ranges
 from mtkf_ros.report.residuals import FEWEST, Growth, Residuals, scatter, unbroken

@@ -6,8 +6,8 @@ import numpy as np
 
 from mtkf_core import Measurement, Pose, Settings, Track
 from mtkf_core.metrics import nees_limit
-from mtkf_ros.anchors import anchors
-from mtkf_ros.conversion import NANOSECONDS
+from mtkf_ros.input.anchors import anchors
+from mtkf_ros.input.conversion import NANOSECONDS
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.report.residuals import FEWEST, spread
 from mtkf_ros.report.thinning import Thinned

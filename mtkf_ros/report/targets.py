@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_hex
 
 from mtkf_core import Settings
-from mtkf_ros.colours import colour
-from mtkf_ros.conversion import NANOSECONDS
+from mtkf_ros.input.conversion import NANOSECONDS
+from mtkf_ros.output.colours import colour
 from mtkf_ros.replay.lives import Lives
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.targets import TargetsBatch

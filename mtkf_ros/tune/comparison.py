@@ -10,8 +10,8 @@ import numpy as np
 
 from mtkf_core import Measurement, Settings, SettingsError, compiled
 from mtkf_core.settings import FILTERS, ORDERS
-from mtkf_ros.anchors import anchors
 from mtkf_ros.files import FileError
+from mtkf_ros.input.anchors import anchors
 from mtkf_ros.tune.sampling import dithered, stretches
 from mtkf_ros.tune.search import guesses, refine, search
 from mtkf_ros.tune.trial import Score, Trial

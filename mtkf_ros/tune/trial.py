@@ -11,8 +11,8 @@ import numpy as np
 
 from mtkf_core import Measurement, Settings, Status, Track, Tracker
 from mtkf_core.compiled import is_cached
-from mtkf_ros.anchors import anchors
-from mtkf_ros.mapping.checks import lacks_depth
+from mtkf_ros.input.anchors import anchors
+from mtkf_ros.input.mapping.checks import lacks_depth
 from mtkf_ros.replay.progress import quiet
 
 WRONG_SHARE = 0.01  # the chance of a sample that has nothing to do with the prediction

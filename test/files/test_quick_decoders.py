@@ -8,7 +8,7 @@ from blank_messages import new_message
 from mtkf_ros.files.bag_reader import BagReader
 from mtkf_ros.files.message_types import message_class, type_store
 from mtkf_ros.files.quick_decoders import quick_decoder
-from mtkf_ros.messages import Messages
+from mtkf_ros.output.messages import Messages
 
 TF = "tf2_msgs/msg/TFMessage"
 TYPES = [POINT, "geometry_msgs/msg/Vector3Stamped", "geometry_msgs/msg/PoseStamped", TF]

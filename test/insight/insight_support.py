@@ -9,7 +9,7 @@ from PIL import Image
 
 from mtkf_ros.files.bag_writer import BagWriter
 from mtkf_ros.files.message_types import message_class
-from mtkf_ros.messages import Messages
+from mtkf_ros.output.messages import Messages
 
 EPOCH = 1_700_000_000 * 10**9
 

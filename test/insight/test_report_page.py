@@ -136,7 +136,7 @@ def test_a_spike_shows_after_thinning_and_a_wild_stamp_squashes_nothing(report, 
 
 
 def test_matplotlib_is_loaded_only_for_a_report():
-    program = "import sys, mtkf_ros.tune, mtkf_ros.replay_command as _; print(*sys.modules)"
+    program = "import sys, mtkf_ros.tune, mtkf_ros.commands.replay as _; print(*sys.modules)"
     root = Path(__file__).parents[2]
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=root, text=True).split()
     assert "mtkf_ros.report.residuals" in loaded and "matplotlib" not in loaded

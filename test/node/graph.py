@@ -16,8 +16,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 
-from mtkf_ros.conversion import FADING, NANOSECONDS
-from mtkf_ros.messages import ESTIMATE, NOISE, Messages
+from mtkf_ros.input.conversion import FADING, NANOSECONDS
+from mtkf_ros.output.messages import ESTIMATE, NOISE, Messages
 
 TIMEOUT = 60.0  # seconds; only a failing test waits this long
 PRCTL, PR_SET_PDEATHSIG = ctypes.CDLL(None).prctl, 1

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from graph import fix, messages, ns, ros_type, seconds
 
-from mtkf_ros.conversion import RANGE, TRANSFORMS
-from mtkf_ros.messages import ODOMETRY, STARTED
+from mtkf_ros.input.conversion import RANGE, TRANSFORMS
+from mtkf_ros.output.messages import ODOMETRY, STARTED
 
 RELIABLE = {"reliability": "reliable"}
 DEFAULTS = {"sensors": {"default": RELIABLE}}

@@ -15,8 +15,8 @@ from detector_types import (
 from graph import ros_type
 
 from mtkf_ros.cli import main
-from mtkf_ros.conversion import TRANSFORMS
-from mtkf_ros.messages import POSE
+from mtkf_ros.input.conversion import TRANSFORMS
+from mtkf_ros.output.messages import POSE
 
 ARUCO, VISION = "detector_msgs/msg/ArucoMarkers", "detector_msgs/msg/Detection3DArray"
 RELIABLE = {"reliability": "reliable"}

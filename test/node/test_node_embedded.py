@@ -9,8 +9,8 @@ from graph import fix, messages, ns
 from rclpy.parameter import Parameter
 
 from mtkf_core import Settings, SettingsError, Tracker
-from mtkf_ros.conversion import FADING, POINT
-from mtkf_ros.messages import ESTIMATE
+from mtkf_ros.input.conversion import FADING, POINT
+from mtkf_ros.output.messages import ESTIMATE
 
 PLAIN = {"filter": "kalman", "sensors": {"default": {"reliability": "reliable"}}}
 

@@ -7,8 +7,8 @@ import rclpy
 from graph import fix, messages, ns, ros_type
 from rclpy.qos import HistoryPolicy, QoSProfile, ReliabilityPolicy
 
-from mtkf_ros.conversion import FADING, INPUT_TYPES, POINT, RANGE
-from mtkf_ros.messages import ESTIMATE, ODOMETRY
+from mtkf_ros.input.conversion import FADING, INPUT_TYPES, POINT, RANGE
+from mtkf_ros.output.messages import ESTIMATE, ODOMETRY
 
 RELIABLE = {"reliability": "reliable"}
 OK, WARN, ERROR = range(3)

@@ -9,8 +9,8 @@ from graph import fix
 from mtkf_core import Settings
 from mtkf_core.settings import keys
 from mtkf_core.simulation import simulate
-from mtkf_ros.conversion import TRANSFORMS
 from mtkf_ros.files.settings_reader import read_settings
+from mtkf_ros.input.conversion import TRANSFORMS
 
 CONFIG = Path(__file__).parents[2] / "config"
 AS_TYPED = """\

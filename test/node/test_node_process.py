@@ -9,8 +9,8 @@ import pytest
 from graph import fix
 
 from mtkf_core import Tracker, compiled
-from mtkf_ros.messages import ESTIMATE
 from mtkf_ros.nodes.process import THREAD_VARIABLES
+from mtkf_ros.output.messages import ESTIMATE
 
 CONFIG = Path(__file__).parents[2] / "config"
 RELEASED_BAG = Path(__file__).parents[1] / "promises" / "0.1.0" / "paper_bag"
@@ -99,7 +99,7 @@ def test_messages_are_built_only_for_topics_with_a_subscriber(graph, start):
         "import sys\n"
         "def note(frame, event, _):\n"
         "    code = frame.f_code\n"
-        "    if event == 'call' and code.co_filename.endswith('mtkf_ros/messages.py'):\n"
+        "    if event == 'call' and code.co_filename.endswith('mtkf_ros/output/messages.py'):\n"
         "        print('built', code.co_name, flush=True)\n"
         "import gc\n"
         "gc.freeze = lambda: sys.setprofile(note)\n"  # once the node has started, which is quicker

@@ -5,7 +5,7 @@ from graph import messages, ns, ros_type
 from range_rigs import PLACES, misplaced, ranges, sensors
 
 from mtkf_core import Tracker
-from mtkf_ros.conversion import RANGE
+from mtkf_ros.input.conversion import RANGE
 
 WARN = 1
 

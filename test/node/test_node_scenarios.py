@@ -11,8 +11,8 @@ import pytest
 from graph import seconds
 
 from mtkf_core.simulation import simulate
-from mtkf_ros.conversion import FADING, POINT
-from mtkf_ros.messages import ESTIMATE
+from mtkf_ros.input.conversion import FADING, POINT
+from mtkf_ros.output.messages import ESTIMATE
 
 ROOT = Path(__file__).parents[2]
 LAUNCH = "ros2", "launch", "mtkf_ros", "tracking.launch.py"

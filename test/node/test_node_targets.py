@@ -8,9 +8,9 @@ import pytest
 from graph import fix, messages, ns, ros_type
 
 from mtkf_core.simulation import simulate
-from mtkf_ros.conversion import TRANSFORMS, stamp_ns
-from mtkf_ros.messages import COASTING, POSES, TARGETS
-from mtkf_ros.scene_messages import MARKERS
+from mtkf_ros.input.conversion import TRANSFORMS, stamp_ns
+from mtkf_ros.output.messages import COASTING, POSES, TARGETS
+from mtkf_ros.output.scene_messages import MARKERS
 
 HEARD = (TARGETS, "/mtkf/targets"), (MARKERS, "/mtkf/markers"), (TRANSFORMS, "/tf")
 PEOPLE = {"targets": "many", "dimensions": 2, "sensors": {"eye": {"topic": "/people"}}}
@@ -87,7 +87,7 @@ def test_the_launched_crowd_equals_the_replay_of_its_messages(graph, tmp_path):
     from mtkf_ros.files.bag_reader import BagReader
     from mtkf_ros.files.bag_writer import BagWriter
     from mtkf_ros.files.message_types import message_class
-    from mtkf_ros.messages import Messages
+    from mtkf_ros.output.messages import Messages
 
     live = graph.listen(TARGETS, "/mtkf/targets")
     graph.run("ros2", "launch", "mtkf_ros", "tracking.launch.py", "scenario:=crowd")

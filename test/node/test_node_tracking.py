@@ -11,9 +11,9 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from mtkf_core import Tracker
-from mtkf_ros.conversion import POINT, TRANSFORMS
-from mtkf_ros.messages import ODOMETRY, STARTED, TRACKING
-from mtkf_ros.pipeline import MAX_WAITING
+from mtkf_ros.input.conversion import POINT, TRANSFORMS
+from mtkf_ros.input.pipeline import MAX_WAITING
+from mtkf_ros.output.messages import ODOMETRY, STARTED, TRACKING
 
 CONFIG = Path(__file__).parents[2] / "config"
 RELIABLE = {"reliability": "reliable"}

@@ -12,7 +12,7 @@ from blank_messages import new_message
 
 from mtkf_ros.files.bag_writer import BagWriter
 from mtkf_ros.files.message_types import message_class
-from mtkf_ros.messages import Messages
+from mtkf_ros.output.messages import Messages
 
 ROOT = Path(__file__).resolve().parents[2]
 EPOCH = 1_700_000_000

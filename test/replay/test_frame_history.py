@@ -7,8 +7,8 @@ import pytest
 from replay_support import ns, tf
 from scipy.spatial.transform import Rotation
 
-from mtkf_ros import frames
-from mtkf_ros.frames import TransformBuffer
+from mtkf_ros.input import frames
+from mtkf_ros.input.frames import TransformBuffer
 
 TIMES = np.arange(500, 541) / 10
 PARENTS = {"odom": ["map"], "base": ["odom", "map"], "tool": ["base", "odom"], "eye": ["map"]}

@@ -22,9 +22,9 @@ from replay_support import assert_same, walk
 from mtkf_core import Pose, Settings, Tracker
 from mtkf_ros.files.bag_reader import BagReader
 from mtkf_ros.files.settings_reader import read_settings
-from mtkf_ros.mapping.items import MAX_DETECTIONS
-from mtkf_ros.mapping.presets import PRESETS
-from mtkf_ros.pipeline import Pipeline
+from mtkf_ros.input.mapping.items import MAX_DETECTIONS
+from mtkf_ros.input.mapping.presets import PRESETS
+from mtkf_ros.input.pipeline import Pipeline
 
 TIMES, _, FLAT = walk(12)
 TIMES = TIMES + 100.0

@@ -6,10 +6,10 @@ from replay_support import QUARTER_TURN, assert_same, fading, filled, point, six
 from scipy.spatial.transform import Rotation, Slerp
 
 from mtkf_core import Settings, Status
-from mtkf_ros import frames, pipeline
-from mtkf_ros.conversion import POINT
-from mtkf_ros.frames import TransformBuffer
-from mtkf_ros.pipeline import Pipeline
+from mtkf_ros.input import frames, pipeline
+from mtkf_ros.input.conversion import POINT
+from mtkf_ros.input.frames import TransformBuffer
+from mtkf_ros.input.pipeline import Pipeline
 
 PLAIN = {"filter": "kalman", "world_frame": "map"}
 POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"

@@ -21,7 +21,7 @@ from rosbags.highlevel import AnyReader
 import mtkf_core
 from mtkf_core import Measurement, Settings, Tracker
 from mtkf_core.simulation import simulate
-from mtkf_ros import messages
+from mtkf_ros.output import messages
 from mtkf_ros.replay import run
 
 TIMES, TRUTH, FIXES = walk(100)

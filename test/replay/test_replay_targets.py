@@ -10,12 +10,12 @@ from replay_support import EPOCH, in_order, messages, ns, write_bag
 
 from mtkf_core import Pose, Target
 from mtkf_core.simulation import simulate
-from mtkf_ros.conversion import stamp_ns
 from mtkf_ros.files.bag_reader import BagReader
 from mtkf_ros.files.message_types import message_class
-from mtkf_ros.many_targets import Scene
-from mtkf_ros.scene_messages import SceneMessages
-from mtkf_ros.target_frames import frame_of
+from mtkf_ros.input.conversion import stamp_ns
+from mtkf_ros.input.target_frames import frame_of
+from mtkf_ros.output.many_targets import Scene
+from mtkf_ros.output.scene_messages import SceneMessages
 
 STEPS = 400
 PLACES = {"a": (4.0, 1.0), "b": (6.0, -2.0)}

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from mtkf_core import Detection, Frame, Settings, Status, Tracker
-from mtkf_ros.mapping.selection import Tally, quoted
+from mtkf_ros.input.mapping.selection import Tally, quoted
 
 
 class OneTarget:

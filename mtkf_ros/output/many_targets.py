@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from mtkf_core import Detection, Status, Target
-from mtkf_ros.orientation import Orientation, Quaternion
+from mtkf_ros.output.orientation import Orientation, Quaternion
 
 
 class Scene(NamedTuple):

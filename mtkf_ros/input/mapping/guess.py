@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from mtkf_ros.mapping.items import Fields, split_unit
+from mtkf_ros.input.mapping.items import Fields, split_unit
 
 _UNIT = r"(?:[_ ](?:[cmk]?m|deg|rad))?"
 _POLAR = {

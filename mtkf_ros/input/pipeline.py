@@ -18,16 +18,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtkf_core import Detection, Frame, Measurement, Pose, Settings, Status
-from mtkf_ros import conversion
-from mtkf_ros.conversion import NANOSECONDS, TRANSFORMS, Refusal, frame_name, stamp_ns
-from mtkf_ros.frames import TransformBuffer
-from mtkf_ros.mapping import checks
-from mtkf_ros.mapping.items import Item, quaternion
-from mtkf_ros.mapping.paths import Schema
-from mtkf_ros.mapping.reader import Reader
-from mtkf_ros.mapping.selection import Selection, check_selectable, reading_sensors
-from mtkf_ros.stamps import Stamps
-from mtkf_ros.target_frames import TargetFrames
+from mtkf_ros.input import conversion
+from mtkf_ros.input.conversion import NANOSECONDS, TRANSFORMS, Refusal, frame_name, stamp_ns
+from mtkf_ros.input.frames import TransformBuffer
+from mtkf_ros.input.mapping import checks
+from mtkf_ros.input.mapping.items import Item, quaternion
+from mtkf_ros.input.mapping.paths import Schema
+from mtkf_ros.input.mapping.reader import Reader
+from mtkf_ros.input.mapping.selection import Selection, check_selectable, reading_sensors
+from mtkf_ros.input.stamps import Stamps
+from mtkf_ros.input.target_frames import TargetFrames
 
 DEFAULT_TOPIC = "~/measurement"
 UNNAMED_WORLD = "world"

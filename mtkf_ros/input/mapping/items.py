@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from mtkf_core import Detection, Measurement, Pose, Status
-from mtkf_ros.conversion import NANOSECONDS
+from mtkf_ros.input.conversion import NANOSECONDS
 
 Fields = dict[str, tuple[str, ...]]  # as FieldSettings.given
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 
-from mtkf_ros.conversion import NANOSECONDS
+from mtkf_ros.input.conversion import NANOSECONDS
 
 EARLY = 60 * NANOSECONDS  # until then, a clock may well have started at zero
 

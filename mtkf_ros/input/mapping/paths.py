@@ -8,8 +8,8 @@ from itertools import islice, repeat
 from typing import Any
 
 from mtkf_core import Status
-from mtkf_ros.conversion import Refusal
-from mtkf_ros.mapping.items import MAX_DETECTIONS
+from mtkf_ros.input.conversion import Refusal
+from mtkf_ros.input.mapping.items import MAX_DETECTIONS
 
 # A type's layout: a dict of its fields' layouts, a list of its items' one, float or str.
 Schema = Any

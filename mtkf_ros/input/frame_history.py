@@ -11,8 +11,8 @@ from __future__ import annotations
 from array import array
 from bisect import bisect_left
 
-from mtkf_ros.conversion import NANOSECONDS
-from mtkf_ros.rigid import Transform, interpolate
+from mtkf_ros.input.conversion import NANOSECONDS
+from mtkf_ros.input.rigid import Transform, interpolate
 
 MAX_GAP = 10 * NANOSECONDS  # samples further apart are not interpolated
 TIME_JUMP = NANOSECONDS  # a sample less late than this is merely late

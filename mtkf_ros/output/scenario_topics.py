@@ -9,9 +9,9 @@ import numpy as np
 
 from mtkf_core import Settings
 from mtkf_core.simulation import Simulation
-from mtkf_ros.conversion import FADING, POINT, RANGE, TRANSFORMS
-from mtkf_ros.messages import POSES, TARGETS, Messages
-from mtkf_ros.pipeline import UNNAMED_WORLD, sensor_topics
+from mtkf_ros.input.conversion import FADING, POINT, RANGE, TRANSFORMS
+from mtkf_ros.input.pipeline import UNNAMED_WORLD, sensor_topics
+from mtkf_ros.output.messages import POSES, TARGETS, Messages
 
 TF = "/tf"
 TRUTH = "truth"

@@ -10,15 +10,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from mtkf_core import Settings
-from mtkf_ros.conversion import NANOSECONDS, TRANSFORMS, frame_name
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import BagReader, Topic, is_bag
 from mtkf_ros.files.settings_reader import as_options
 from mtkf_ros.files.table_fields import Unconfirmed
 from mtkf_ros.files.table_reader import TableReader
-from mtkf_ros.mapping.items import Fields, Item
-from mtkf_ros.mapping.reader import NotAnInput, Reader
-from mtkf_ros.mapping.selection import MAX_NAMES, Tally
+from mtkf_ros.input.conversion import NANOSECONDS, TRANSFORMS, frame_name
+from mtkf_ros.input.mapping.items import Fields, Item
+from mtkf_ros.input.mapping.reader import NotAnInput, Reader
+from mtkf_ros.input.mapping.selection import MAX_NAMES, Tally
 from mtkf_ros.replay.inputs import add_source_arguments
 from mtkf_ros.replay.topics import is_static
 from mtkf_ros.wording import many, number, printable

@@ -11,14 +11,14 @@ import numpy as np
 
 from mtkf_core import Settings
 from mtkf_core.simulation import SCENARIOS, Simulation, simulate
-from mtkf_ros.anchors import anchors
-from mtkf_ros.conversion import NANOSECONDS
 from mtkf_ros.files import FileError
 from mtkf_ros.files.output import check_output
 from mtkf_ros.files.table_writer import write_table
-from mtkf_ros.messages import Messages
+from mtkf_ros.input.anchors import anchors
+from mtkf_ros.input.conversion import NANOSECONDS
+from mtkf_ros.output.messages import Messages
+from mtkf_ros.output.scenario_topics import TRUTH, ScenarioTopics
 from mtkf_ros.replay.outputs import STANDARD_OUTPUT, output_kind, output_path
-from mtkf_ros.scenario_topics import TRUTH, ScenarioTopics
 
 MAX_STEPS = 10_000_000
 

@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 
 from mtkf_core import Settings, Status
 from mtkf_core.settings import SensorSettings
-from mtkf_ros.mapping.items import Item, from_polar
+from mtkf_ros.input.mapping.items import Item, from_polar
 
 MAX_NAMES = 1000  # that a tally tells apart, so that ever new ids cannot fill the memory
 LISTED = 30  # in a sentence

@@ -11,10 +11,10 @@ from zlib import crc32
 import numpy as np
 
 from mtkf_core import Settings, Target
-from mtkf_ros.colours import colour
-from mtkf_ros.many_targets import Scene
-from mtkf_ros.messages import COASTING, STARTED, TRACKING, Messages
-from mtkf_ros.target_frames import frame_of
+from mtkf_ros.input.target_frames import frame_of
+from mtkf_ros.output.colours import colour
+from mtkf_ros.output.many_targets import Scene
+from mtkf_ros.output.messages import COASTING, STARTED, TRACKING, Messages
 from mtkf_ros.wording import printable
 
 MARKERS = "visualization_msgs/msg/MarkerArray"

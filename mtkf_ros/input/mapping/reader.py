@@ -10,14 +10,14 @@ from typing import Any
 
 from mtkf_core import Status
 from mtkf_core.settings import SensorSettings
-from mtkf_ros import conversion
-from mtkf_ros.conversion import NANOSECONDS, Refusal, frame_name
-from mtkf_ros.mapping import items, paths
-from mtkf_ros.mapping.guess import guesses
-from mtkf_ros.mapping.items import Item
-from mtkf_ros.mapping.paths import Getter, Schema
-from mtkf_ros.mapping.pixels import BoxOrResult
-from mtkf_ros.mapping.presets import preset_for
+from mtkf_ros.input import conversion
+from mtkf_ros.input.conversion import NANOSECONDS, Refusal, frame_name
+from mtkf_ros.input.mapping import items, paths
+from mtkf_ros.input.mapping.guess import guesses
+from mtkf_ros.input.mapping.items import Item
+from mtkf_ros.input.mapping.paths import Getter, Schema
+from mtkf_ros.input.mapping.pixels import BoxOrResult
+from mtkf_ros.input.mapping.presets import preset_for
 
 _NUMBERS = ("range", "bearing", "elevation", "score")
 _KINDS = {

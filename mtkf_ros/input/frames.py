@@ -8,9 +8,9 @@ from collections.abc import Container
 from typing import Any
 
 from mtkf_core import Pose
-from mtkf_ros.conversion import frame_name, stamp_ns
-from mtkf_ros.frame_history import History, Link
-from mtkf_ros.rigid import IDENTITY, Transform, compose, invert
+from mtkf_ros.input.conversion import frame_name, stamp_ns
+from mtkf_ros.input.frame_history import History, Link
+from mtkf_ros.input.rigid import IDENTITY, Transform, compose, invert
 
 MAX_FRAMES = 1000
 MAX_SAMPLES = 10_000  # per moving frame: ten seconds at 1 kHz

@@ -10,9 +10,9 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
-from mtkf_ros.conversion import INPUT_TYPES, TRANSFORMS
-from mtkf_ros.mapping import paths
-from mtkf_ros.mapping.items import Fields, split_unit
+from mtkf_ros.input.conversion import INPUT_TYPES, TRANSFORMS
+from mtkf_ros.input.mapping import paths
+from mtkf_ros.input.mapping.items import Fields, split_unit
 
 
 class Preset(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from mtkf_core import Settings
-from mtkf_ros.mapping.items import is_optical
+from mtkf_ros.input.mapping.items import is_optical
 
 
 def lacks_depth(z: Sequence[float], measures: str | None, settings: Settings) -> bool:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import logging
 from typing import Any
 
-from mtkf_ros.mapping.items import is_optical
-from mtkf_ros.mapping.paths import Each, within_limit
+from mtkf_ros.input.mapping.items import is_optical
+from mtkf_ros.input.mapping.paths import Each, within_limit
 
 FLAT = 0.011  # metres: depthai-ros gives its boxes a depth of 0.01
 WIDE = 10.0  # a flat box with both sides longer than this is measured in pixels

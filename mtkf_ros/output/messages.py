@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from transforms3d.quaternions import mat2quat
 
 from mtkf_core import Pose, Status
-from mtkf_ros.conversion import FADING, NANOSECONDS, POINT, RANGE, TRANSFORMS
+from mtkf_ros.input.conversion import FADING, NANOSECONDS, POINT, RANGE, TRANSFORMS
 
 if TYPE_CHECKING:
     from mtkf_core import Estimate

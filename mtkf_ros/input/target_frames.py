@@ -6,7 +6,7 @@ import re
 from hashlib import blake2s
 
 from mtkf_core import Settings
-from mtkf_ros.conversion import frame_name
+from mtkf_ros.input.conversion import frame_name
 
 LONGEST = 40  # characters of an id in a frame's name
 _PLAIN = re.compile(r"[A-Za-z0-9]+(_[A-Za-z0-9]+)*")

@@ -1,0 +1,1 @@
+"""The subcommands of `mtkf` that fit in one file. `tune` and `study` have their own folders."""

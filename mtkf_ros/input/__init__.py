@@ -1,0 +1,1 @@
+"""From messages and tf to frames of detections, ready for the tracker."""

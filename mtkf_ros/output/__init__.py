@@ -1,0 +1,1 @@
+"""From estimates to the messages that the package sends."""
