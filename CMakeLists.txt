@@ -3,14 +3,16 @@ project(mtkf_ros)
 
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
+find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
 set(messages msg/FadingMeasurement.msg msg/NoiseEstimate.msg msg/StateEstimate.msg
-  msg/Target.msg msg/TargetArray.msg)
+  msg/Target.msg msg/TargetArray.msg msg/SensorCalibration.msg msg/CalibrationArray.msg
+  msg/Prediction.msg msg/PredictionArray.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} srv/SetPose.srv
-  DEPENDENCIES geometry_msgs std_msgs)
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
 # The generated messages already are the Python package mtkf_ros, so the sources are installed
 # into it: ament_python_install_package would define the same targets a second time.
