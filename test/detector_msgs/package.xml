@@ -2,7 +2,7 @@
 <package format="3">
   <name>detector_msgs</name>
   <version>0.0.0</version>
-  <description>For the node's tests: messages laid out as those of two detectors</description>
+  <description>For the node's tests: messages laid out as those of detectors</description>
   <maintainer email="maintainers@example.org">mtkf_ros maintainers</maintainer>
   <license>Apache-2.0</license>
   <member_of_group>rosidl_interface_packages</member_of_group>
