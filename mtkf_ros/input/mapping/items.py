@@ -16,18 +16,50 @@ NONE = ("none",)  # under `fields`: do without what a preset or a header offers
 MAX_DETECTIONS = 1000  # in one message: choosing among more would stall the node
 MAX_ANGLE = 2.0 * math.pi + 0.01  # radians; a larger one is likely to be in degrees
 
-_LENGTHS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "km": 1e3, "inch": 0.0254, "ft": 0.3048}
-_LENGTHS |= dict.fromkeys(("metre", "metres", "meter", "meters"), 1.0)
-_ANGLES = dict.fromkeys(("rad", "radian", "radians"), 1.0)
-_ANGLES |= dict.fromkeys(("deg", "degree", "degrees", "\u00b0", "\\xb0"), math.pi / 180.0)
-TIMES = dict.fromkeys(("s", "sec", "secs", "seconds", "utc"), NANOSECONDS)
-TIMES |= dict.fromkeys(("ms", "msec"), 1_000_000) | dict.fromkeys(("us", "\u03bcs", "usec"), 1000)
-TIMES |= dict.fromkeys(("ns", "nsec", "nsecs", "nanosec", "nanoseconds"), 1)
-UNITS: dict[str, dict[str, Any]] = {
-    **dict.fromkeys(("position", "range"), _LENGTHS),
-    **dict.fromkeys(("bearing", "elevation", "orientation"), _ANGLES),
-    "score": {"%": 0.01},
-    "stamp": TIMES,
+
+def _spelt(units: dict[str, Any]) -> dict[str, Any]:
+    """Each of the spellings that a key lists. A whole word may be in the plural."""
+    return {
+        word + ending: factor
+        for words, factor in units.items()
+        for word in words.split()
+        for ending in (("", "s") if len(word) > 2 else ("",))
+    }
+
+
+LENGTHS = _spelt(
+    {
+        "m metre meter": 1.0,
+        "km kilometre kilometer": 1e3,
+        "dm decimetre decimeter": 0.1,
+        "cm centimetre centimeter": 0.01,
+        "mm millimetre millimeter": 1e-3,
+        "um \u03bcm micrometre micrometer micron": 1e-6,
+        "in inch inches": 0.0254,
+        "ft foot feet": 0.3048,
+        "yd yard": 0.9144,
+    }
+)
+_ANGLES = _spelt({"rad radian": 1.0, "mrad": 1e-3, "deg degree \u00b0 \\xb0": math.pi / 180.0})
+TIMES = _spelt(
+    {
+        "s sec second utc": NANOSECONDS,
+        "ms msec milli millisec millisecond": 1_000_000,
+        "us \u03bcs usec micro microsec microsecond": 1000,
+        "ns nsec nano nanosec nanosecond": 1,
+    }
+)
+_SPEEDS = {f"{name}/{s}": size for name, size in LENGTHS.items() for s in ("s", "sec")}
+_SPEEDS |= _spelt({"mps": 1.0, "km/h kmh kph": 1.0 / 3.6, "mph": 0.44704})
+# For each key of `fields`: its units, and how an error names them.
+UNITS: dict[str, tuple[dict[str, Any], str, str]] = {
+    **dict.fromkeys(("position", "range"), (LENGTHS, "length", "m, cm, mm, km, in or ft")),
+    **dict.fromkeys(("bearing", "elevation", "orientation"), (_ANGLES, "angle", "rad or deg")),
+    "stamp": (TIMES, "time", "s, ms, us or ns"),
+    "range_rate": (_SPEEDS, "speed", "m/s, cm/s, mm/s, km/h or mph"),
+    "rssi": ({"dbm": 1.0, "db": 1.0}, "power", "dBm"),
+    "box": (_spelt({"px pix pixel": 1.0}), "box", "px"),
+    "score": ({"%": 0.01, "percent": 0.01}, "", ""),  # which takes any other as a plain number
 }
 _WITH_UNIT = re.compile(r"(.*\S)\s*[\[(]\s*([^\d\s\[\]()][^\[\]()]*)[\])]")
 
@@ -75,16 +107,22 @@ def split_unit(text: str) -> tuple[str, str]:
     return (match[1], match[2].strip().casefold()) if match else (text.strip(), "")
 
 
-def unit_factor(key: str, name: str, unit: str, default: Any = 1.0) -> Any:
-    """What turns a value into metres, radians, nanoseconds or a share.
+def words(name: str) -> list[str]:
+    """["range", "mm"] for "range_mm", "Range mm" or "rangeMm"."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
-    Without a stated unit, the end of the name may give one, as in "angle_deg".
-    """
-    known = UNITS.get(key, {})
-    if not unit:
-        return known.get(re.split(r"[_. ]", name.casefold())[-1], default)
-    if unit not in known and known in (_ANGLES, TIMES):
-        kind, allowed = ("time", "s, ms, us or ns") if known is TIMES else ("angle", "rad or deg")
+
+def unit_in_name(key: str, name: str) -> str:
+    """The unit that ends a name such as "angle_deg", or "". In "x_in", it may be no unit."""
+    last = "".join(words(name)[-1:])
+    return last if key in UNITS and last in UNITS[key][0] and last not in ("in", "foot") else ""
+
+
+def unit_factor(key: str, name: str, unit: str, default: Any = 1.0) -> Any:
+    """What turns a value into metres, radians, nanoseconds or a share. ValueError if unknown."""
+    known, kind, allowed = UNITS.get(key, ({}, "", ""))
+    unit = unit.removeprefix("in ").rstrip(".") or unit_in_name(key, name)
+    if unit and kind and unit not in known:
         raise ValueError(f"the {kind} unit {unit!r} is not {allowed}")
     return known.get(unit, default)
 
