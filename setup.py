@@ -31,7 +31,7 @@ setup(
         "rosbags>=0.11.9",
         "scipy>=1.8",
         "tqdm>=4.57",
-        "transforms3d>=0.3.1",
+        "transforms3d>=0.4.2",
     ],
     entry_points={"console_scripts": ["mtkf = mtkf_ros.cli:main"]},
 )

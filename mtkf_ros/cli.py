@@ -18,7 +18,7 @@ from pathlib import Path
 
 from mtkf_ros import interrupts
 from mtkf_ros.nodes.process import use_one_thread
-from mtkf_ros.wording import pip_install
+from mtkf_ros.wording import outdated_library, pip_install
 
 # Each module has add_arguments(parser) and run(args) -> exit status.
 COMMANDS = {
@@ -126,6 +126,8 @@ def _cause(error: BaseException) -> str | None:
     if isinstance(error, ModuleNotFoundError):
         package = PACKAGES.get((error.name or "").partition(".")[0])
         return package and f"this needs {package}: install it with `{pip_install(package)}`"
+    if cure := outdated_library(error):
+        return cure
     if isinstance(error, MemoryError):
         return "out of memory"
     if isinstance(error, OSError):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import shlex
 from collections.abc import Sequence
+from traceback import walk_tb
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -42,6 +43,14 @@ def pip_install(package: str) -> str:
     except ImportError:
         return shlex.join(["pip", "install", package])
     return shlex.join(["pip", "install", package, f"numpy=={numpy.__version__}"])
+
+
+def outdated_library(error: BaseException) -> str | None:
+    """The cure, if this error comes from a transforms3d that uses what NumPy has removed."""
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_tb(error.__traceback__)]
+    if isinstance(error, AttributeError) and any(m.startswith("transforms3d") for m in modules):
+        return f"transforms3d is too old for this NumPy: run `{pip_install('transforms3d>=0.4.2')}`"
+    return None
 
 
 def printable(text: str) -> str:

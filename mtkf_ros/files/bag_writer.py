@@ -8,8 +8,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from mtkf_ros.files import FileError
-from mtkf_ros.files.message_types import type_store
+from mtkf_ros.files.message_types import ROSBAGS, type_store
 from mtkf_ros.files.output import Output, PathLike
+from mtkf_ros.wording import pip_install
 
 # Version 9 changed how QoS is spelt, and distributions before Jazzy cannot read it.
 _VERSION = 8
@@ -25,6 +26,8 @@ class BagWriter(Output):
         self._store = type_store()
         from rosbags.rosbag2 import StoragePlugin, Writer
 
+        if not hasattr(Writer, "abort"):
+            raise FileError(f"this rosbags is too old to write bags: {pip_install(ROSBAGS)}")
         super().__init__(path, overwrite, inputs)
         if self._stage is None:
             raise FileError(f"{path} is a pipe or a device, to which a bag cannot be written")

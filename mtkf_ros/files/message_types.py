@@ -16,6 +16,7 @@ from mtkf_ros.wording import pip_install
 
 Finder = Callable[[str], Any]  # gives a store for a type that the bag does not define, or None
 
+ROSBAGS = "rosbags>=0.11.9"  # as in setup.py
 _SECTION = "=" * 80 + "\n"
 
 
@@ -24,7 +25,7 @@ def require_rosbags() -> None:
     if find_spec("rosbags") is None:
         raise FileError(
             "bags are read and written with the Python package rosbags, which is not installed: "
-            + pip_install("rosbags>=0.11")
+            + pip_install(ROSBAGS)
         )
 
 

@@ -13,6 +13,8 @@ import signal
 import sys
 from typing import Any
 
+from mtkf_ros.wording import outdated_library
+
 THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 EXIT_TIMEOUT = 10  # seconds
 
@@ -84,8 +86,11 @@ def run(module_name: str) -> int:
 
         try:
             program = importlib.import_module(module_name).create(sys.argv)
-        except (SettingsError, FileError) as error:
-            print(f"{os.path.basename(sys.argv[0])}: error: {error}", file=sys.stderr)
+        except (SettingsError, FileError, AttributeError) as error:
+            cause = outdated_library(error) if isinstance(error, AttributeError) else error
+            if cause is None:
+                raise
+            print(f"{os.path.basename(sys.argv[0])}: error: {cause}", file=sys.stderr)
             rclpy.try_shutdown()
             return 2
         gc.freeze()  # or each full collection pauses the node to walk through every library
