@@ -9,7 +9,8 @@ from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
-SCENARIOS = "paper", "cameras", "crowd", "anchors"  # each has its settings in config/
+# Each has its settings in config/.
+SCENARIOS = "paper", "cameras", "crowd", "anchors", "dock", "boxes"
 
 # Each argument's default and description.
 ARGUMENTS = {

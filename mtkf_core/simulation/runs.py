@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mtkf_core.measurement import Pose
+from mtkf_core.measurement import Camera, Pose
 
 Seed = int | Sequence[int]
 
@@ -28,6 +28,9 @@ class Simulation:
     # With many targets, the one that each row is of. For clutter it is "", and the truth is NaN.
     ids: np.ndarray | None = None
     speed: float = 1.0  # simulated seconds a second, at which it is best watched
+    orientations: np.ndarray | None = None  # the target's x, y, z and w, in the sensor's frame
+    camera: Camera | None = None  # with one, each measurement is a box in its image
+    label: str = ""  # the class that the detector gives every box
 
     def frames(self) -> list[range]:
         """The rows of each message: those of one sensor at one time."""

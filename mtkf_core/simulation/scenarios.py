@@ -13,7 +13,9 @@ import numpy as np
 
 from mtkf_core.measurement import Pose
 from mtkf_core.simulation.anchors import anchors
+from mtkf_core.simulation.boxes import boxes
 from mtkf_core.simulation.crowd import crowd
+from mtkf_core.simulation.dock import dock
 from mtkf_core.simulation.runs import Seed, Simulation, Waves, seeded
 
 # Section V of the paper. The state is x, y, vx, vy and a step lasts one second.
@@ -114,6 +116,8 @@ SCENARIOS: dict[str, Callable[[Seed, int | None], Simulation]] = {
     "per_axis": partial(paper, gain_per_axis=True),
     "crowd": crowd,
     "anchors": anchors,
+    "dock": dock,
+    "boxes": boxes,
 }
 
 

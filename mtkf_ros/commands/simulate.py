@@ -16,7 +16,6 @@ from mtkf_ros.files.output import check_output
 from mtkf_ros.files.table_writer import write_table
 from mtkf_ros.input.anchors import anchors
 from mtkf_ros.input.conversion import NANOSECONDS
-from mtkf_ros.output.messages import Messages
 from mtkf_ros.output.scenario_topics import TRUTH, ScenarioTopics
 from mtkf_ros.replay.outputs import STANDARD_OUTPUT, output_kind, output_path
 
@@ -44,6 +43,8 @@ def run(args: argparse.Namespace) -> int:
         raise FileError("a simulation is written as FILE.csv or as a bag")
     check_output(args.output, overwrite=args.force)
     simulation = simulate(args.scenario, args.seed, args.steps)
+    if simulation.camera and kind != "bag":
+        raise FileError(f"{args.scenario} needs a bag, since a table cannot hold the camera's pose")
     stamps = np.round(simulation.times * NANOSECONDS).astype(np.int64)
     name = str(args.output)
     if kind == "bag":
@@ -87,7 +88,7 @@ def _write_bag(path: Path, stamps: np.ndarray, simulation: Simulation, overwrite
     from mtkf_ros.files.bag_writer import BagWriter
     from mtkf_ros.files.message_types import message_class
 
-    topics = ScenarioTopics(simulation, Messages(message_class), states_gain=True)
+    topics = ScenarioTopics(simulation, message_class, states_gain=True)
     names = {topic: "/" + topic.lstrip("/") for topic in topics.types}
     with BagWriter(path, overwrite=overwrite) as bag:
         for topic, kind in topics.types.items():

@@ -18,6 +18,18 @@ Finder = Callable[[str], Any]  # gives a store for a type that the bag does not 
 
 ROSBAGS = "rosbags>=0.11.9"  # as in setup.py
 _SECTION = "=" * 80 + "\n"
+# vision_msgs' 2-D detections as they have been since Humble, whose bags hold no definitions.
+_VISION = {
+    "Detection2DArray": "std_msgs/Header header; Detection2D[] detections",
+    "Detection2D": "std_msgs/Header header; ObjectHypothesisWithPose[] results; "
+    "BoundingBox2D bbox; string id",
+    "ObjectHypothesisWithPose": "ObjectHypothesis hypothesis; "
+    "geometry_msgs/PoseWithCovariance pose",
+    "ObjectHypothesis": "string class_id; float64 score",
+    "BoundingBox2D": "Pose2D center; float64 size_x; float64 size_y",
+    "Pose2D": "Point2D position; float64 theta",
+    "Point2D": "float64 x; float64 y",
+}
 
 
 def require_rosbags() -> None:
@@ -40,7 +52,7 @@ def _own_definitions() -> list[Path]:
 
 @cache
 def type_store(distribution: str = "ros2_jazzy") -> Any:
-    """The standard types of a ROS 2 distribution, and ours."""
+    """The standard types of a ROS 2 distribution, 2-D detections, and ours."""
     require_rosbags()
     from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
@@ -48,6 +60,8 @@ def type_store(distribution: str = "ros2_jazzy") -> Any:
     types = {}
     for file in _own_definitions():
         types.update(get_types_from_msg(file.read_text("utf-8"), f"mtkf_ros/msg/{file.stem}"))
+    for name, fields in _VISION.items():
+        types.update(get_types_from_msg(fields.replace("; ", "\n"), f"vision_msgs/msg/{name}"))
     store.register(types)
     return store
 

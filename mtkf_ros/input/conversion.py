@@ -15,6 +15,7 @@ from transforms3d.quaternions import quat2mat
 
 from mtkf_core import Status
 
+CAMERA_INFO = "sensor_msgs/msg/CameraInfo"
 FADING = "mtkf_ros/msg/FadingMeasurement"
 POINT = "geometry_msgs/msg/PointStamped"
 POSE = "geometry_msgs/msg/PoseStamped"

@@ -12,9 +12,11 @@ from mtkf_core import Settings, SettingsError
 from mtkf_core.settings import values
 from mtkf_core.simulation import SCENARIOS, simulate
 from mtkf_ros.input.conversion import NANOSECONDS
+from mtkf_ros.input.mapping.presets import full_type_name
 from mtkf_ros.nodes import endpoints, parameters
 from mtkf_ros.nodes.endpoints import send
 from mtkf_ros.nodes.process import start_node
+from mtkf_ros.output.camera_messages import BOXES
 from mtkf_ros.output.messages import Messages
 from mtkf_ros.output.scenario_topics import ScenarioTopics
 
@@ -29,6 +31,7 @@ PARAMETERS: dict[str, tuple[Any, values.Parser, str]] = {
     "steps": (0, values.integer(0, 1_000_000), "Measurements in a run. 0: the scenario's own."),
     "speed": (0.0, values.number(0.0, 1e4), "Simulated seconds a second. 0: the scenario's own."),
     "repeat": (True, values.FLAG, "Begin again after a pause when the run has ended."),
+    "box_type": (BOXES, values.TEXT, "For boxes: a type that is laid out as Detection2DArray."),
 }
 
 logger = logging.getLogger("mtkf")
@@ -59,13 +62,22 @@ class SimulatorNode:
     period = 0.01  # seconds
 
     def __init__(
-        self, node: Node, scenario: str, seed: int, steps: int, speed: float, repeat: bool
+        self,
+        node: Node,
+        scenario: str,
+        seed: int,
+        steps: int,
+        speed: float,
+        repeat: bool,
+        box_type: str = BOXES,
     ) -> None:
         self.node, self._repeat = node, repeat
         self._run = run = simulate(scenario, seed, steps or None)
         self._frames, self._speed = run.frames(), speed or run.speed
         self._messages = Messages(endpoints.message_class)
-        self._topics = ScenarioTopics(run, self._messages)
+        if run.camera:
+            box_type = _installed(box_type)
+        self._topics = ScenarioTopics(run, endpoints.message_class, box_type=box_type)
         self._publishers = {
             topic: endpoints.publisher(node, kind, topic)
             for topic, kind in self._topics.types.items()
@@ -112,3 +124,16 @@ class SimulatorNode:
 
     def _stamp(self, t: float) -> int:
         return self._first_stamp + round(t * NANOSECONDS)
+
+
+def _installed(box_type: str) -> str:
+    """The type's full name. SettingsError, with the cure, if boxes cannot be sent as it."""
+    try:
+        box_type = full_type_name(box_type or BOXES)
+        schema = endpoints.schema_of(box_type)
+    except ValueError as error:
+        cure = ". Its apt package is ros-$ROS_DISTRO-vision-msgs" * (box_type == BOXES)
+        raise SettingsError(f"box_type: {error}{cure}") from None
+    if not box_type.endswith("/Detection2DArray") or "detections" not in schema:
+        raise SettingsError(f"box_type: {box_type} is no Detection2DArray")
+    return box_type

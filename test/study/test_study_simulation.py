@@ -76,3 +76,27 @@ def test_metrics_by_hand():
     assert metrics.nees_limit(2) == pytest.approx(-2.0 * np.log(0.05))
     assert metrics.coverage(estimates, covariances, truth) == 0.5
     assert metrics.srnfn(covariances, np.eye(2)) == pytest.approx((9.0 / 4.0 / 2.0) ** 0.25)
+
+
+def test_the_docks_camera_is_late_and_turned_as_stated():
+    run = simulation.simulate("dock", 0, 3000)
+    seen = np.array([(run.truth[0, :3] - pose.position) @ pose.rotation for pose in run.poses])
+    ideal, measured = (np.arctan2(one[:, 1], one[:, 0]) for one in (seen, run.measurements))
+    slope, offset = np.polyfit(np.gradient(ideal, run.times), measured - ideal, 1)
+    assert -slope == pytest.approx(0.08, abs=0.003)
+    assert -np.degrees(offset) == pytest.approx(3.0, abs=0.1)
+    assert np.abs(measured).max() < np.radians(45)
+
+
+def test_boxes_stand_on_the_ground_and_some_are_cut():
+    run = simulation.simulate("boxes")
+    errors, cut = [], 0
+    for box, pose, state in zip(run.measurements, run.poses, run.truth, strict=True):
+        feet = run.camera.project((state[:3] * [1, 1, 0] - pose.position) @ pose.rotation)
+        if all(run.camera.edges(box)[1]):
+            errors.append(np.subtract([(box[0] + box[2]) / 2, box[3]], feet))
+        else:
+            cut += 1
+    assert np.mean(errors, axis=0) == pytest.approx([0, 0], abs=0.3)
+    assert np.std(errors, axis=0) == pytest.approx([3 / np.sqrt(2), 3], rel=0.1)
+    assert 0 < cut < 0.3 * len(run.times)
