@@ -26,12 +26,37 @@ DEFINITIONS = {
     "fiducial_msgs/Fiducial": "int32 fiducial_id; geometry_msgs/Transform transform",
     "depthai_ros_msgs/SpatialDetectionArray": f"{HEADER}; Spatial[] detections",
     "depthai_ros_msgs/Spatial": "vision_msgs/ObjectHypothesis[] results; "
-    "geometry_msgs/Point position; bool is_tracking; string tracking_id",
+    "vision_msgs/BoundingBox2D bbox; geometry_msgs/Point position; string tracking_id",
+    "depthai_ros_msgs/TrackDetection2DArray": f"{HEADER}; Tracklet[] detections",
+    "depthai_ros_msgs/Tracklet": "vision_msgs/ObjectHypothesisWithPose[] results; "
+    "vision_msgs/BoundingBox2D bbox; string tracking_id; int32 tracking_status",
     "yolo_msgs/DetectionArray": f"{HEADER}; Detection[] detections",
-    "yolo_msgs/Detection": "string class_name; float64 score; string id; Box bbox3d",
+    "yolo_msgs/Detection": "string class_name; float64 score; string id; Flat bbox; Box bbox3d",
+    "yolo_msgs/Flat": "vision_msgs/Pose2D center; vision_msgs/Point2D size",
     "yolo_msgs/Box": f"{POSE} center; geometry_msgs/Vector3 size; string frame_id",
     "zed_msgs/ObjectsStamped": f"{HEADER}; Object[] objects",
-    "zed_msgs/Object": "string label; int16 label_id; float32 confidence; float32[3] position",
+    "zed_msgs/Object": "string label; int16 label_id; float32 confidence; "
+    "float32[3] position; int8 tracking_state",
+    "foxy_msgs/Detection2DArray": f"{HEADER}; Detection2D[] detections",
+    "foxy_msgs/Detection2D": f"{HEADER}; Result[] results; Box bbox; string tracking_id",
+    "foxy_msgs/Result": "string id; float64 score",
+    "foxy_msgs/Box": "Centre center; float64 size_x; float64 size_y",
+    "foxy_msgs/Centre": "float64 x; float64 y; float64 theta",
+    "ultralytics_ros/YoloResult": f"{HEADER}; vision_msgs/Detection2DArray detections",
+    "darknet_ros_msgs/BoundingBoxes": f"{HEADER}; std_msgs/Header image_header; "
+    "BoundingBox[] bounding_boxes",
+    "darknet_ros_msgs/BoundingBox": "float64 probability; int64 xmin; int64 ymin; int64 xmax; "
+    "int64 ymax; int16 id; string class_id",
+    "radar_msgs/RadarScan": f"{HEADER}; RadarReturn[] returns",
+    "radar_msgs/RadarReturn": "float32 range; float32 azimuth; float32 elevation; "
+    "float32 doppler_velocity; float32 amplitude",
+    "ti_mmwave_rospkg/RadarScan": f"{HEADER}; uint16 point_id; float32 x; float32 y; float32 z; "
+    "float32 range; float32 velocity; float32 bearing",
+    "own_msgs/Ranges": f"{HEADER}; Ranging[] ranges",
+    "own_msgs/Ranging": "int32 id; geometry_msgs/Point position; float32 range; float32 rssi",
+    "own_msgs/Heard": f"{HEADER}; string receiver; int8 rssi",
+    "own_msgs/Direction": f"{HEADER}; float64 azimuth; float64 elevation",
+    "own_msgs/Faces": f"{HEADER}; sensor_msgs/RegionOfInterest[] faces",
     "landmark_msgs/LandmarkArray": f"{HEADER}; Landmark[] landmarks",
     "landmark_msgs/Landmark": "int32 id; int32 hamming; float32 goodness; "
     "float32 decision_margin; float32 range; float32 bearing",
@@ -100,6 +125,22 @@ def stamped_transform(head, child, position, turn=(0, 0, 0, 1)):
 def detection3d(position, name="", label="person", score=0.9, turn=(0, 0, 0, 1)):
     result = {"hypothesis": {"class_id": label, "score": score}}
     return {"id": name, "bbox": {"center": pose(position, turn)}, "results": [result]}
+
+
+def box2d(left, top, right, bottom):
+    centre = {"position": xyz([(left + right) / 2, (top + bottom) / 2])}
+    return {"center": centre, "size_x": float(right - left), "size_y": float(bottom - top)}
+
+
+def detection2d(box, name="", label="person", score=0.9):
+    result = {"hypothesis": {"class_id": label, "score": score}}
+    return {"id": name, "bbox": box2d(*box), "results": [result]}
+
+
+def camera_info(head, fx=500.0, **others):
+    """The fields of a CameraInfo of 640 by 480 pixels."""
+    k = [fx, 0.0, 320.0, 0.0, fx, 240.0, 0.0, 0.0, 1.0]
+    return {"header": head, "width": 640, "height": 480, "k": k, **others}
 
 
 def aruco(head, tags):

@@ -102,6 +102,13 @@ class Camera:
             x, y = scale * x + dx, scale * y + dy
         return self.cx + self.fx * x, self.cy + self.fy * y
 
+    def sees(self, point: Sequence[float]) -> bool:
+        """Whether a point in the optical frame lies in the image."""
+        u, v = self.project(point)
+        return point[2] > 0.0 and (
+            math.isinf(self.width) or (0.0 <= u <= self.width and 0.0 <= v <= self.height)
+        )
+
     def _ray(self, u: float, v: float) -> tuple[float, float, bool]:
         """A pixel's x/z and y/z, and whether the lens model reaches that pixel."""
         x, y, found = (u - self.cx) / self.fx, (v - self.cy) / self.fy, True

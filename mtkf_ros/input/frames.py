@@ -68,6 +68,12 @@ class TransformBuffer:
             self._fixed_poses[world, frame] = pose
         return pose
 
+    def newest(self, world: str, frame: str) -> int | None:
+        """The newest stamp that every moving link between two frames has reached, if any."""
+        found = self._connect(world, frame, None)
+        links = [] if found is None else found[1]
+        return min((self._moving[n].newest for n in links if n in self._moving), default=None)
+
     def explain(self, world: str, frame: str, stamp: int) -> str:
         """Why `lookup` finds nothing."""
         missing = f"no transform from {frame!r} to {world!r}"

@@ -9,8 +9,9 @@ from __future__ import annotations
 import logging
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -19,7 +20,8 @@ import numpy as np
 
 from mtkf_core import Detection, Frame, Measurement, Pose, Settings, Status
 from mtkf_ros.input import conversion
-from mtkf_ros.input.conversion import NANOSECONDS, TRANSFORMS, Refusal, frame_name, stamp_ns
+from mtkf_ros.input.cameras import Cameras, with_camera
+from mtkf_ros.input.conversion import NANOSECONDS, TRANSFORMS, Refusal, frame_name
 from mtkf_ros.input.frames import TransformBuffer
 from mtkf_ros.input.mapping import checks
 from mtkf_ros.input.mapping.items import Item, quaternion
@@ -28,9 +30,10 @@ from mtkf_ros.input.mapping.reader import Reader
 from mtkf_ros.input.mapping.selection import Selection, check_selectable, reading_sensors
 from mtkf_ros.input.stamps import Stamps
 from mtkf_ros.input.target_frames import TargetFrames
+from mtkf_ros.input.world import UNNAMED_WORLD as UNNAMED_WORLD
+from mtkf_ros.input.world import World, placed
 
 DEFAULT_TOPIC = "~/measurement"
-UNNAMED_WORLD = "world"
 MAX_WAITING = 5000  # per sensor: half a second at 10 kHz
 
 Sample = tuple[int, Frame]  # with its stamp in nanoseconds
@@ -51,7 +54,7 @@ def sensor_topics(settings: Settings) -> dict[str, str]:
 
 
 class _Held(NamedTuple):
-    """A frame that waits for its transform, or for its turn."""
+    """A frame that waits for its transform, its CameraInfo, or its turn."""
 
     number: int
     received: int
@@ -59,6 +62,8 @@ class _Held(NamedTuple):
     stamped: bool  # whether its header had a stamp other than zero
     frame_id: str | None  # None: it needs no transform
     frame: Frame
+    # For boxes that lack their camera: gives `frame_id` and `frame` anew.
+    again: Callable[[], tuple[str | None, Frame]] | None = None
 
 
 @dataclass
@@ -70,19 +75,19 @@ class _Source:
     # The pose of a sensor in the world frame itself. Having one lets the tracker drop spare axes,
     # which is right for a point, whereas a FadingMeasurement must have the tracker's length.
     home: Pose | None
-    # For the short way: the frame id of the last usable fix, and what `_foreign` made of it.
+    # For the short way: the frame id of the last usable fix, and what `World.foreign` made of it.
     frame_id: str | None = None
     foreign: str | None = None
 
 
 @dataclass
 class _Lane:
-    """One sensor's frames that wait."""
+    """One sensor's frames that wait, and how they are placed."""
 
+    delay: int = 0  # nanoseconds by which its stamps are late
     queue: deque[_Held] = field(default_factory=deque)
     stuck: bool = False  # the first in the queue has been looked up since tf last changed
-    checked: bool = False
-    warned: bool = False
+    checked: bool = False  # whether its axes have been
 
 
 class Pipeline:
@@ -93,6 +98,7 @@ class Pipeline:
 
     def __init__(self, settings: Settings) -> None:
         self.transforms = TransformBuffer()
+        self.cameras = Cameras(settings)
         self._settings = settings
         self._sources: dict[str, _Source] = {}
         self._lanes = {name: _Lane() for name in settings.sensors}
@@ -101,26 +107,51 @@ class Pipeline:
         self.reset()
 
     def reset(self) -> None:
-        """Forget all but the connections and tf."""
-        self.named_world = self._settings.world_frame
+        """Forget all but the connections, tf and the cameras."""
+        self._world = World(self._settings, self.transforms)
         self.selection = Selection(self._settings)
         self.waiting = 0
         self._stamps = Stamps()
-        self._world_is_guess = False
-        for lane in self._lanes.values():
+        for name, lane in self._lanes.items():
             lane.queue.clear()
             lane.stuck = False
+            self.set_delay(name, self._settings.sensors[name].delay)
         for source in self._sources.values():
             source.frame_id = None
 
     def reconfigure(self, settings: Settings) -> None:
-        """Take over settings that differ in keys that may change while running."""
+        """Take over settings that differ in keys that may change while running.
+
+        ValueError, with nothing changed, if one selects by something that its input lacks.
+        """
+        for name, source in self._sources.items():
+            check_selectable(settings.sensors[name], source.reader.fields)
+        for name, source in self._sources.items():
+            source.reader.settings = settings.sensors[name]
         self._settings = self._targets.settings = settings
+        self.selection.reconfigure(settings)
+
+    def set_delay(self, sensor: str, seconds: float) -> None:
+        """From now on, look the sensor's pose up this long before each stamp. Only `auto` can."""
+        if self._settings.filter == "auto" and math.isfinite(seconds):
+            self._lanes[sensor].delay = round(seconds * NANOSECONDS)
+
+    def ids_last(self, sensor: str) -> bool:
+        """Whether the sensor's ids are for life, as tags' are. Others are only hints."""
+        given, source = self._settings.sensors[sensor].lasting_ids, self._sources.get(sensor)
+        if given is None and source is not None:
+            return source.reader.ids_last
+        return given is not False
+
+    @property
+    def named_world(self) -> str | None:
+        """The frame of the estimates, once the settings or a message have named one."""
+        return self._world.name
 
     @property
     def world_frame(self) -> str:
         """The frame of the estimates."""
-        return self.named_world or UNNAMED_WORLD
+        return self._world.frame
 
     def seconds(self, stamp: int) -> float:
         """The tracker's time for a stamp. It counts from the first stamp seen."""
@@ -137,15 +168,17 @@ class Pipeline:
         check_selectable(own, reader.fields)
         is_bare = type_name == conversion.FADING and not reader.has_values
         checks.gives_ranges(sensor, reader.is_range, is_bare or bool(own.fields.position), settings)
-        if reader.measures == "velocity" and settings.motion.model in ("static", "custom"):
-            raise ValueError(
-                f"it measures velocity, which the {settings.motion.model} model lacks: change "
-                f"motion.model, or track the values themselves with `measures: position`"
+        checks.check_model(sensor, reader.measures, settings)
+        reader.is_undecided &= settings.filter == "auto"  # no other can use boxes
+        if own.id is not None and not reader.ids_last:
+            logger.warning(
+                f"{sensor}: a tracker's ids change after an occlusion, and `id` then leaves the "
+                "target out. Select it by `label`, or set `lasting_ids: true` if they do last"
             )
         is_tf = type_name == TRANSFORMS
         if is_tf:
             self._targets.connect(sensor)
-        home = None if reader.is_range or is_bare else Pose.IDENTITY
+        home = None if reader.is_range or is_bare or reader.kind == "rssi" else Pose.IDENTITY
         self._sources[sensor] = _Source(reader, is_tf, home)
         return reader
 
@@ -164,20 +197,22 @@ class Pipeline:
             z, covariance, gain = reader.plain(message)
         except Refusal:
             return self._receive(sensor, message, now_ns)
+        age = 0.0
         if foreign is not None and not self.waiting:
-            pose = self.transforms.lookup(self.world_frame, foreign, stamp)
-            foreign = foreign if pose is None else None
+            delay = self._lanes[sensor].delay
+            pose = self.transforms.lookup(self._world.frame, foreign, stamp - delay)
+            foreign, age = foreign if pose is None else None, delay / NANOSECONDS
         t, turn = stamps.advance(sensor, stamp), reader.turn and quaternion(reader.turn(message))
         fix = _new(
             Measurement,
-            (t, z, sensor, pose, covariance, gain, reader.measures, None, "", 0.0, None, None),
+            (t, z, sensor, pose, covariance, gain, reader.measures, None, "", age, None, None),
         )
         frame = _new(
-            Frame, (t, (_new(Detection, (fix, None, None, None, turn)),), sensor, pose, 0.0, None)
+            Frame, (t, (_new(Detection, (fix, None, None, None, turn)),), sensor, pose, age, None)
         )
         if foreign is None and not self.waiting:
             return ((stamp, frame),)
-        self._queue(sensor, (next(self._numbers), now_ns, stamp, True, foreign, frame))
+        self._queue(sensor, _Held(next(self._numbers), now_ns, stamp, True, foreign, frame))
         return self.expire(now_ns)
 
     def add_transforms(self, message: Any, now_ns: int, static: bool = False) -> Sequence[Sample]:
@@ -191,12 +226,16 @@ class Pipeline:
             ]
             message = SimpleNamespace(transforms=others)
         self.transforms.add(message, now_ns, static)
-        if self._world_is_guess:
-            self._check_guess()
-        if self.waiting:
-            for lane in self._lanes.values():
-                lane.stuck = False
-        return self.expire(now_ns)
+        self._world.check_guess()
+        return self._retry(now_ns)
+
+    def add_camera_info(self, topic: str, message: Any, now_ns: int) -> Sequence[Sample]:
+        """Take a CameraInfo from one of `cameras.wanted`. Returns the frames that waited for it."""
+        if not self.cameras.add(topic, message):
+            return self.expire(now_ns)
+        for source in self._sources.values():
+            source.frame_id = None
+        return self._retry(now_ns)
 
     def expire(self, now_ns: int) -> Sequence[Sample]:
         """The measurements that can go on, or have waited for `transform_timeout`."""
@@ -208,23 +247,7 @@ class Pipeline:
 
     def locate(self, message: Any) -> tuple[np.ndarray, np.ndarray | None]:
         """A PoseWithCovarianceStamped's position and covariance in the world frame."""
-        frame, stamp = frame_name(message.header.frame_id), stamp_ns(message.header)
-        world = self.named_world or frame
-        pose: Pose | None = Pose.IDENTITY
-        if frame and frame != world:
-            lookup = self.transforms.lookup
-            pose = lookup(world, frame, stamp) or lookup(world, frame, None)
-        if pose is None:
-            raise ValueError(self.transforms.explain(world, frame, stamp))
-        point = message.pose.pose.position
-        if not math.isfinite(point.x + point.y + point.z):
-            raise ValueError("the position is not finite")
-        self.named_world = world or None
-        covariance = conversion.linear_block(message.pose.covariance)
-        return (
-            pose.position + pose.rotation @ (point.x, point.y, point.z),
-            conversion.rotate_covariance(covariance, pose.rotation),
-        )
+        return self._world.locate(message)
 
     def _receive(self, sensor: str, message: Any, now: int) -> Sequence[Sample]:
         source = self._sources[sensor]
@@ -232,7 +255,7 @@ class Pipeline:
         if source.is_tf:
             admits, world = self._targets.admits, self.world_frame
             items = [item for item in items if admits(sensor, item.frame, item.id or "", world)]
-        groups = self.selection.groups(sensor, items)
+        groups = self.selection.groups(sensor, items, source.reader.kind)
         # tf carries much else, so a message there does not say that a detector saw nothing.
         if not groups and not source.is_tf:
             stamp, frame_id = source.reader.header(message)
@@ -255,73 +278,60 @@ class Pipeline:
             t = stamps.seconds(stamp)
         else:
             stamp, t = stamps.stand_in(sensor, now)
-        pose, foreign = source.home, None
-        measures = reader.measured(self._settings.sensors[sensor].measures)
-        fixes = [item for item in items if item.fault is None]
-        if fixes:
-            usable = [item for item in fixes if self._is_usable(item.z, measures)]
-            foreign = self._foreign(sensor, frame_id, bool(usable))
-            if usable:
-                source.frame_id, source.foreign = usable[0].frame, foreign
-                self._check_axes(source, sensor, frame_name(frame_id), usable[0].z)
-        elif items or not (self.named_world and frame_name(frame_id)):
-            pose = None
-        else:
-            foreign = self._foreign(sensor, frame_id, False)
-        frame = Frame(
-            t, [item.detection(t, sensor, pose, measures) for item in items], sensor, pose
+        build = partial(self._frame, source, sensor, t, frame_id, items)
+        foreign, frame = build()
+        again = build if _lacks_camera(frame) else None
+        self._queue(
+            sensor, _Held(next(self._numbers), now, stamp, given != 0, foreign, frame, again)
         )
-        self._queue(sensor, (next(self._numbers), now, stamp, given != 0, foreign, frame))
 
-    def _is_usable(self, z: Sequence[float], measures: str) -> bool:
-        is_finite = len(z) > 0 and bool(np.isfinite(z).all())
-        return is_finite and not checks.lacks_depth(z, measures, self._settings)
+    def _frame(
+        self, source: _Source, sensor: str, t: float, frame_id: str, items: list[Item]
+    ) -> tuple[str | None, Frame]:
+        """The frame id whose pose these items need, if any, and their Frame so far."""
+        measures = source.reader.measured(self._settings.sensors[sensor].measures)
+        view = self.cameras.find(sensor, frame_id)
+        if measures == "box":
+            frame_id, items = view.frame, [with_camera(item, view) for item in items]
+        fixes = [item for item in items if item.fault is None]
+        usable = [item.z for item in fixes if checks.is_usable(item.z, measures, self._settings)]
+        camera = view.camera
+        if camera and measures != "box":
+            camera = self.cameras.field_of_view(sensor, frame_id, usable)
+        pose, foreign = source.home, None
+        # A detector that has only predictions to offer has looked, and has seen nothing.
+        is_empty = all(item.fault is Status.EXTRAPOLATED for item in items)
+        if fixes or (is_empty and self.named_world and frame_name(frame_id)):
+            foreign = self._world.foreign(sensor, frame_id, bool(usable))
+        else:
+            pose = None
+        if usable:
+            source.frame_id, source.foreign = None if view.camera else fixes[0].frame, foreign
+            self._check_axes(source, sensor, frame_name(frame_id), usable[0])
+        detections = [item.detection(t, sensor, pose, measures) for item in items]
+        return foreign, Frame(t, detections, sensor, pose, 0.0, camera)
 
-    def _queue(self, sensor: str, held: tuple[Any, ...]) -> None:
-        self._lanes[sensor].queue.append(_new(_Held, held))
+    def _queue(self, sensor: str, held: _Held) -> None:
+        self._lanes[sensor].queue.append(held)
         self.waiting += 1
 
-    def _foreign(self, sensor: str, frame_id: str, usable: bool) -> str | None:
-        """The frame's name, or None if it stands for the world frame or `origin` places it."""
-        sensors = self._settings.sensors
-        if sensors[sensor].origin:
-            return None
-        frame = frame_name(frame_id)
-        if not frame:
-            lane = self._lanes[sensor]
-            if not lane.warned:
-                lane.warned = True
-                logger.warning(
-                    f"{sensor}: the frame id is empty, so it is taken as the world frame"
-                )
-            return None
-        if self.named_world is None:
-            if not usable:
-                return None  # the tracker will refuse it, so it must not choose the world
-            self.named_world, self._world_is_guess = frame, True
-            if any(other.origin for other in sensors.values()):
-                logger.warning(
-                    f"each origin is taken to be in {frame!r}, the frame of {sensor}: "
-                    "if it is not, set world_frame"
-                )
-            self._check_guess()
-        return None if frame == self.named_world else frame
-
     def _check_axes(self, source: _Source, sensor: str, frame: str, z: Sequence[float]) -> None:
-        lane = self._lanes[sensor]
-        if not lane.checked and any(z) and source.reader.measures in conversion.POSITIONS:
+        lane, measures, text = self._lanes[sensor], source.reader.measures, ""
+        if not lane.checked and any(z) and measures in conversion.POSITIONS:
             lane.checked = True
-            if text := checks.doubt(z, frame, source.foreign is None, self._settings.dimensions):
-                logger.warning(f"{sensor}: {text}")
+            text = checks.doubt(z, frame, source.foreign is None, self._settings.dimensions)
+        elif not lane.checked and measures == "box":
+            pose = self.transforms.lookup(self.world_frame, frame, None)
+            lane.checked = pose is not None
+            text = checks.camera_doubt(pose, frame) if pose and source.foreign else ""
+        if text:
+            logger.warning(f"{sensor}: {text}")
 
-    def _check_guess(self) -> None:
-        root = self.transforms.carrier(self.world_frame)
-        if root is not None:
-            self._world_is_guess = False
-            logger.warning(
-                f"tracking in {self.world_frame!r}, the first measurement's frame, which moves in "
-                f"{root!r}: you may want to set world_frame to {root}"
-            )
+    def _retry(self, now: int) -> Sequence[Sample]:
+        if self.waiting:
+            for lane in self._lanes.values():
+                lane.stuck = False
+        return self.expire(now)
 
     def _release(self, now: int | None) -> Sequence[Sample]:
         timeout = self._settings.transform_timeout * NANOSECONDS
@@ -338,7 +348,7 @@ class Pipeline:
                     fault = Status.QUEUE_FULL
                 elif lane.stuck or self._stamps.doubted is not None:
                     break
-                frame = self._finish(held, fault)
+                frame = self._finish(lane, fault)
                 lane.stuck = frame is None
                 if frame is None:
                     break
@@ -350,24 +360,25 @@ class Pipeline:
         ready.sort()
         return [(stamp, frame) for _, stamp, frame in ready]
 
-    def _finish(self, held: _Held, fault: Status | None) -> Frame | None:
-        """The frame with its pose. Lacking one: with `fault`, or None to wait on."""
-        frame_id, world = held.frame_id, self.world_frame
-        if frame_id is None:
+    def _finish(self, lane: _Lane, fault: Status | None) -> Frame | None:
+        """The lane's first frame with its pose. Lacking one: with `fault`, or None to wait on."""
+        held = lane.queue[0]
+        if held.again is not None:
+            frame_id, frame = held.again()
+            if _lacks_camera(frame):
+                return None if fault is None else frame
+            held = lane.queue[0] = held._replace(frame_id=frame_id, frame=frame, again=None)
+        if held.frame_id is None:
             return held.frame
-        pose = None
-        if held.stamped or held.stamp == 0:
-            pose = self.transforms.lookup(world, frame_id, held.stamp)
-        if pose is None and not held.stamped:
-            pose = self.transforms.lookup(world, frame_id, None)  # as in tf2, 0 means the newest
-        if pose is not None:
-            return _changed(held.frame, pose)
+        found = self._world.pose(held.frame_id, held.stamp, lane.delay, held.stamped, bool(fault))
+        if found is not None:
+            return placed(held.frame, *found)
         if fault is None:
             return None
-        cause = self.transforms.explain(world, frame_id, held.stamp)
+        cause = self.transforms.explain(self.world_frame, held.frame_id, held.stamp - lane.delay)
         if fault is Status.QUEUE_FULL:
             cause = f"more than {MAX_WAITING} measurements wait, with {cause}"
-        return _changed(held.frame, None, fault, cause)
+        return placed(held.frame, None, 0.0, fault, cause)
 
 
 def refused(t: float, sensor: str, fault: Status, cause: str) -> Frame:
@@ -375,18 +386,5 @@ def refused(t: float, sensor: str, fault: Status, cause: str) -> Frame:
     return Frame(t, [Detection(Measurement(t, (), sensor, fault=fault, reason=cause))], sensor)
 
 
-def _changed(
-    frame: Frame, pose: Pose | None, fault: Status | None = None, cause: str = ""
-) -> Frame:
-    """The frame with this pose, or this fault, on each measurement that is sound so far."""
-    t, detections, sensor = frame[:3]
-    changed = []
-    for fix, name, label, score, turn in detections:
-        _, z, _, _, covariance, gain, measures, earlier = fix[:8]
-        if earlier is None:
-            fix = _new(
-                Measurement,
-                (t, z, sensor, pose, covariance, gain, measures, fault, cause, *fix[9:]),
-            )
-        changed.append(_new(Detection, (fix, name, label, score, turn)))
-    return _new(Frame, (t, changed, sensor, pose, *frame[4:]))
+def _lacks_camera(frame: Frame) -> bool:
+    return any(one.measurement.fault is Status.NO_CAMERA_INFO for one in frame.detections)

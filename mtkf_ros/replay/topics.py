@@ -8,9 +8,9 @@ from fnmatch import fnmatchcase
 
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import BagReader, Topic
-from mtkf_ros.input.conversion import INPUT_TYPES, TRANSFORMS
+from mtkf_ros.input.conversion import CAMERA_INFO, INPUT_TYPES, TRANSFORMS
 from mtkf_ros.input.mapping.presets import is_known, preset_for
-from mtkf_ros.input.pipeline import DEFAULT_TOPIC
+from mtkf_ros.input.pipeline import DEFAULT_TOPIC, Pipeline
 
 NODE = "/mtkf"
 
@@ -42,6 +42,21 @@ def require_topic(name: str, bag: BagReader, empty: bool = False) -> str:
 
 def is_static(topic: Topic) -> bool:
     return topic.type == TRANSFORMS and topic.name.endswith("/tf_static")
+
+
+def camera_topics(bag: BagReader, pipeline: Pipeline) -> list[str]:
+    """The CameraInfo topics to read for a new pipeline, which is given each one's first message.
+
+    A node would have heard that before the detections, however late the recorder got to it.
+    """
+    known = {name: one for name, one in bag.topics.items() if one.type == CAMERA_INFO and one.count}
+    wanted = pipeline.cameras.wanted(known, lambda name: find_topic(name, known) or name)
+    topics = [topic for topic in wanted if topic in known]
+    for topic in topics:
+        first = next((one for _, _, one in bag.messages([topic]) if one is not None), None)
+        if first is not None:
+            pipeline.cameras.add(topic, first)
+    return topics
 
 
 def usable_topics(bag: BagReader) -> str:

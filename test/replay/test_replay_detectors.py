@@ -17,6 +17,7 @@ from detector_types import (
     write_definitions,
     xyz,
 )
+from reading_support import BOXES, RADARS
 from replay_support import assert_same, walk
 
 from mtkf_core import Pose, Settings, Tracker
@@ -63,6 +64,10 @@ ARRAYS = {
     "depthai_ros_msgs/msg/SpatialDetectionArray": (
         "detections",
         lambda h, n, z: {"tracking_id": str(n), "position": xyz(z)},
+    ),
+    "depthai_ros_msgs/msg/TrackDetection2DArray": (
+        "detections",
+        lambda h, n, z: {"tracking_id": str(n), "results": [{"pose": {"pose": pose(z)}}]},
     ),
     "yolo_msgs/msg/DetectionArray": (
         "detections",
@@ -125,7 +130,7 @@ def frames_of(path, **settings):
 
 
 def test_every_preset_has_a_case():
-    assert PRESETS.keys() <= {*ARRAYS, *OTHERS}
+    assert PRESETS.keys() <= {*ARRAYS, *OTHERS, *BOXES, *RADARS}
 
 
 @pytest.mark.parametrize("kind", [*ARRAYS, *OTHERS])

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
-from mtkf_core import Settings
+from mtkf_core import Pose, Settings
 from mtkf_ros.input.mapping.items import is_optical
 
 
@@ -12,6 +13,11 @@ def lacks_depth(z: Sequence[float], measures: str | None, settings: Settings) ->
     """Whether `auto` may take this for a detector's "no depth". Nothing should rest on it."""
     judged = settings.filter == "auto" and settings.motion.model != "custom"
     return judged and measures in (None, "position", "range") and not any(z)
+
+
+def is_usable(z: Sequence[float], measures: str, settings: Settings) -> bool:
+    """Whether the tracker can be expected to take this value."""
+    return len(z) > 0 and all(map(math.isfinite, z)) and not lacks_depth(z, measures, settings)
 
 
 def gives_ranges(sensor: str, is_distance: bool, is_single: bool, settings: Settings) -> bool:
@@ -32,6 +38,27 @@ def gives_ranges(sensor: str, is_distance: bool, is_single: bool, settings: Sett
             "or `dimensions: 1`"
         )
     return False
+
+
+def check_model(sensor: str, measures: str, settings: Settings) -> None:
+    """ValueError if the filter or the motion model cannot use what an input measures."""
+    if measures == "velocity" and settings.motion.model in ("static", "custom"):
+        raise ValueError(
+            f"it measures velocity, which the {settings.motion.model} model lacks: change "
+            f"motion.model, or track the values themselves with `measures: position`"
+        )
+    if measures in ("box", "bearing", "rssi"):  # the settings' own checks know what these need
+        settings.updated({f"sensors.{sensor}.measures": measures})
+
+
+def camera_doubt(pose: Pose, frame: str) -> str:
+    """A warning about the frame of a camera that has this pose in the world, or ""."""
+    if is_optical(frame) or pose.rotation[2, 2] < 0.9:
+        return ""
+    return (
+        f"boxes need the camera's optical frame, in which z points ahead, but the z of {frame!r} "
+        "points up. Unless the camera looks up, set the sensor's `frame` to the optical one"
+    )
 
 
 def doubt(z: Sequence[float], frame: str, is_world: bool, dimensions: int | None) -> str:

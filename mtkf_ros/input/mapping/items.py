@@ -8,11 +8,14 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from mtkf_core import Detection, Measurement, Pose, Status
+from mtkf_core.measurement import Camera
 from mtkf_ros.input.conversion import NANOSECONDS
 
 Fields = dict[str, tuple[str, ...]]  # as FieldSettings.given
 
 NONE = ("none",)  # under `fields`: do without what a preset or a header offers
+KINDS = ("position", "range", "box", "rssi", "bearing")  # the keys that can hold what is measured
+SIGNED = ("position", "range", "bearing", "elevation", "orientation", "rssi", "range_rate", "score")
 MAX_DETECTIONS = 1000  # in one message: choosing among more would stall the node
 MAX_ANGLE = 2.0 * math.pi + 0.01  # radians; a larger one is likely to be in degrees
 
@@ -79,26 +82,38 @@ class Item(NamedTuple):
     gain: float | None = None
     fault: Status | None = None
     reason: str = ""
+    range_rate: float | None = None
+    camera: Camera | None = None  # for a box
 
     def detection(
         self, t: float, sensor: str, pose: Pose | None, measures: str | None
     ) -> Detection:
         """With a score beyond 0 and 1, which `min_score` has seen as it was, cut to them."""
-        measurement = Measurement(
-            t, self.z, sensor, pose, self.covariance, self.gain, measures, self.fault, self.reason
-        )
+        fix = t, self.z, sensor, pose, self.covariance, self.gain, measures, self.fault, self.reason
+        measurement = Measurement(*fix, 0.0, self.range_rate, self.camera)
         score = self.score
         score = None if score is None or score != score else min(max(score, 0.0), 1.0)
         return Detection(measurement, self.id, self.label, score, self.orientation)
 
 
+def kind_of(fields: Fields) -> str | None:
+    """The key that holds what is measured. A bearing is that only where there is no range."""
+    return next((key for key in KINDS if fields.get(key, NONE) != NONE), None)
+
+
 def merged(defaults: Fields, given: Fields) -> Fields:
     """The user's fields over a preset's or a header's."""
     fields = {**defaults, **given}
-    if "position" in given or "range" in given:
-        for key in {"position", "range", "bearing", "elevation"} - given.keys():
+    if kind_of(given):
+        for key in {*KINDS, "elevation"} - given.keys():
             fields.pop(key, None)
     return {key: names for key, names in fields.items() if names != NONE}
+
+
+def split_sign(text: str) -> tuple[int, str]:
+    """(-1, "point.y") for "-point.y", which stands for the negated value."""
+    name = text.strip()
+    return (-1, name[1:]) if name.startswith("-") else (1, name)
 
 
 def split_unit(text: str) -> tuple[str, str]:

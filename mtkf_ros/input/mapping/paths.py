@@ -17,7 +17,7 @@ Step = str | int | None  # a field, an index, or None for every item
 Getter = Callable[[Any], Any]
 
 MAX_LEAVES = 1000  # that are looked through for a guess
-_PATH = re.compile(r"[A-Za-z]\w*(\[\d{0,9}\])?(\.[A-Za-z]\w*(\[\d{0,9}\])?)*", re.ASCII)
+_PATH = re.compile(r"-?[A-Za-z]\w*(\[\d{0,9}\])?(\.[A-Za-z]\w*(\[\d{0,9}\])?)*", re.ASCII)
 
 
 class Each(list[Any]):
@@ -25,7 +25,7 @@ class Each(list[Any]):
 
 
 def parse(path: str) -> list[Step]:
-    """A path's steps. ValueError if it is none."""
+    """A path's steps, whatever its sign. ValueError if it is none."""
     if not _PATH.fullmatch(path):
         raise ValueError(f"{path!r} is not a field path, such as markers[].pose.position")
     return [
@@ -49,6 +49,15 @@ def find(schema: Schema, steps: Sequence[Step]) -> Schema:
         else:
             raise ValueError(f"{where} has no field {step!r}: it is {described(schema)}")
     return schema
+
+
+def has(schema: Schema, steps: Sequence[Step]) -> bool:
+    """Whether a path leads anywhere in this layout."""
+    try:
+        find(schema, steps)
+    except ValueError:
+        return False
+    return True
 
 
 def spelt(steps: Sequence[Step]) -> str:

@@ -12,20 +12,18 @@ from mtkf_core import Status
 from mtkf_core.settings import SensorSettings
 from mtkf_ros.input import conversion
 from mtkf_ros.input.conversion import NANOSECONDS, Refusal, frame_name
-from mtkf_ros.input.mapping import items, paths
+from mtkf_ros.input.mapping import converters, items, paths
+from mtkf_ros.input.mapping.class_ids import ClassIds
 from mtkf_ros.input.mapping.guess import guesses
-from mtkf_ros.input.mapping.items import Item
+from mtkf_ros.input.mapping.items import Fields, Item
 from mtkf_ros.input.mapping.paths import Getter, Schema
-from mtkf_ros.input.mapping.pixels import BoxOrResult
+from mtkf_ros.input.mapping.pixels import BoxOrResult, VerticalSign
 from mtkf_ros.input.mapping.presets import preset_for
 
-_NUMBERS = ("range", "bearing", "elevation", "score")
-_KINDS = {
-    **dict.fromkeys(_NUMBERS, "a number"),
-    "position": "a point or numbers",
-    "orientation": "a quaternion or numbers",
-    "stamp": "a time or a number",
-}
+# What is read beside the value, in the order of `Reader._item`'s arguments.
+_ABOUT = (
+    "stamp", "frame", "range_rate", "state", "row", "sensor", "id", "label", "score", "orientation",
+)  # fmt: skip
 
 logger = logging.getLogger("mtkf")
 
@@ -34,7 +32,7 @@ class NotAnInput(ValueError):
     """Neither a preset nor `fields` says where a type keeps its position."""
 
     def __init__(self, type_name: str, schema: Schema) -> None:
-        self.likely: items.Fields = next(iter(guesses(paths.leaves(schema))), {})
+        self.likely: Fields = next(iter(guesses(paths.leaves(schema))), {})
         text = f"{type_name!r} is not an input type until `fields` names its position"
         if type_name.startswith("apriltag_msgs/"):
             text = f"{type_name!r} holds no pose: read the topic /tf, with an id such as tag36h11:0"
@@ -50,57 +48,23 @@ class Reader:
     def __init__(
         self, sensor: str, type_name: str, settings: SensorSettings, schema: Schema = None
     ) -> None:
+        self.settings = settings  # which may be replaced by ones that select other detections
         self._sensor, self._type, self._schema = sensor, type_name, schema or {}
-        given = settings.fields.given()
-        preset, defaults = preset_for(type_name, self._schema)
-        self.fields = fields = items.merged(defaults, given)
-        if (
-            type_name == conversion.RANGE
-            and fields.get("range") == ("range",)
-            and "bearing" not in fields
-        ):
-            del fields["range"]  # it is read anyway, and then with its limits and variance
-        self.measures = settings.measures or "position"
-        self._no_id, self._said_degrees = preset.no_id, False
-        if "position" not in fields and "range" not in fields:
-            if type_name not in conversion.INPUT_TYPES:
-                raise NotAnInput(type_name, self._schema)
-            self._value, self.measures = conversion.reader_for(type_name, settings.measures)
-            self.plain = None if given else self._value
-        else:
-            self.plain = None  # or the function that reads all but the header and the orientation
-        self.is_range = "bearing" not in fields and (
-            "range" in fields or (type_name == conversion.RANGE and "position" not in fields)
+        self._given = given = settings.fields.given()
+        self._preset, self._defaults = preset, defaults = preset_for(type_name, self._schema)
+        self._said_degrees, self._sign = False, VerticalSign(sensor)
+        self.ids_last = preset.ids_last if settings.lasting_ids is None else settings.lasting_ids
+        self._class_ids = None if self.ids_last or "id" in given else ClassIds(sensor)
+        # Of a type with room for a position and a box, the first detections show which is filled.
+        self.is_undecided = {"position", "box"} <= defaults.keys() and not (
+            settings.measures or items.kind_of(given)
         )
-        self._zero_is_real = self.is_range or type_name in conversion.ZERO_IS_REAL
-        self.measures = self.measured(self.measures)
-        self.turn = conversion.orientation_reader(type_name, self.measures)
-
-        place = self._steps((fields.get("position") or fields.get("range") or ("header",))[0])
-        self.depth = place.count(None)  # how many arrays its detections lie in
-        get = {key: self._getter(key, names) for key, names in fields.items()}
-        if preset.may_hold_pixels and not {"position", "range"} & given.keys():
-            poses = BoxOrResult(sensor)
-            get["position"] = paths.combined(_part("position", "xyz"), [poses])
-            if "orientation" not in given:
-                get["orientation"] = paths.combined(_part("orientation", "xyzw"), [poses])
-        if "range" in get:
-            polar = [get[key] for key in ("range", "bearing", "elevation") if key in get]
-            get["position"] = paths.combined(self._polar, polar)
-        if self.turn and "orientation" not in given:
-            get["orientation"] = self.turn
-
-        self._has_header = self.plain is not None or _is_header(self._schema.get("header"))
-        inner = self._inner_header(place)
-        self.is_stamped = self._has_header or inner is not None or "stamp" in get
-        keys = ("position", "stamp", "frame", "sensor", "id", "label", "score", "orientation")
-        getters = [get.get(key, _nothing) for key in keys]
-        self._read = paths.combined(self._item, [_same, inner or _nothing, *getters])
+        self._prepare(as_boxes=settings.measures == "box" or "box" in given)
 
     @property
     def has_values(self) -> bool:
-        """Whether `fields` or a preset gives the position, and not conversion.py."""
-        return "position" in self.fields or "range" in self.fields
+        """Whether `fields` or a preset gives what is measured, and not conversion.py."""
+        return self.kind is not None
 
     def measured(self, given: str | None) -> str:
         """What the tracker is told of the items of a sensor that has this `measures` setting."""
@@ -110,37 +74,118 @@ class Reader:
     def read(self, message: Any) -> list[Item]:
         """The message's detections, or one item that says why it cannot be read."""
         try:
-            return [item for item in paths.within_limit(paths.flat(self._read(message))) if item]
+            found = [item for item in paths.within_limit(paths.flat(self._read(message))) if item]
         except Refusal as refusal:
             return [Item((), *self.header(message), fault=refusal.status, reason=str(refusal))]
+        if self.is_undecided and found:
+            self.is_undecided = False
+            if not any(any(item.z) for item in found) and not any(paths.flat(self._frame(message))):
+                self._prepare(as_boxes=True)
+                logger.info(f"{self._sensor}: its detections have no depth, so boxes are read")
+                return self.read(message)
+        return self._class_ids.corrected(found, self.settings) if self._class_ids else found
 
     def header(self, message: Any) -> tuple[int, str]:
         """The stamp and frame id of the message as a whole, or 0 and ""."""
+        if self._image_header is not None:
+            stamp, frame = _stamp_and_frame(self._image_header(message))
+            if stamp or frame:
+                return stamp or conversion.stamp_ns(message.header), frame
         return _stamp_and_frame(message.header) if self._has_header else (0, "")
 
-    def _item(self, message: Any, inner: Any, z: Any, stamp: Any, frame: Any, *about: Any) -> Any:
+    def _prepare(self, as_boxes: bool) -> None:
+        """Settle the fields, and build the function that reads them."""
+        type_name, given, preset = self._type, self._given, self._preset
+        self.fields = fields = self._fields(as_boxes)
+        self.kind = kind = items.kind_of(fields)
+        self.measures = _measures(kind, self.settings.measures)
+        self.plain = None  # or the function that reads all but the header and the orientation
+        if kind is None:
+            if type_name not in conversion.INPUT_TYPES:
+                raise NotAnInput(type_name, self._schema)
+            self._value, self.measures = conversion.reader_for(type_name, self.settings.measures)
+            self.plain = None if given else self._value
+        is_distance = kind == "range" or (kind is None and type_name == conversion.RANGE)
+        self.is_range = is_distance and "bearing" not in fields
+        self._zero_is_real = self.is_range or type_name in conversion.ZERO_IS_REAL
+        self.measures = self.measured(self.measures)
+        self.turn = conversion.orientation_reader(type_name, self.measures)
+
+        place = _steps(fields[kind][0] if kind else "header")
+        self.depth = place.count(None)  # how many arrays its detections lie in
+        for key in fields.keys() - given.keys():  # a preset's, where one item is picked
+            if _steps(fields[key][0]).count(None) > self.depth:
+                del fields[key]
+        get = {key: self._getter(key, names) for key, names in fields.items()}
+        if preset.box_row and kind == "position" and not items.kind_of(given):
+            get |= self._beside_pixels()
+        if kind in ("range", "bearing"):
+            polar = [get[key] for key in ("range", "bearing", "elevation") if key in get]
+            get[kind] = paths.combined(self._polar, polar)
+        if self.turn and "orientation" not in given:
+            get["orientation"] = self.turn
+
+        self._has_header = self.plain is not None or _is_header(self._schema.get("header"))
+        has_own = self._has_header and _is_header(self._schema.get(preset.header))
+        self._image_header = attrgetter(preset.header) if has_own else None
+        inner = self._inner_header(place)
+        self.is_stamped = self._has_header or inner is not None or "stamp" in get
+        self._frame = get.get("frame", _nothing)
+        getters = [get.get(key or "", _nothing) for key in (kind, *_ABOUT)]
+        self._read = paths.combined(self._item, [_same, inner or _nothing, *getters])
+
+    def _fields(self, as_boxes: bool) -> Fields:
+        defaults = dict(self._defaults)
+        if {"position", "box"} <= defaults.keys():
+            for key in ("position", "frame") if as_boxes else ("box",):
+                defaults.pop(key, None)
+        fields = items.merged(defaults, self._given)
+        is_alone = fields.get("range") == ("range",) and "bearing" not in fields
+        if self._type == conversion.RANGE and is_alone:
+            del fields["range"]  # it is read anyway, and then with its limits and variance
+        return fields
+
+    def _beside_pixels(self) -> dict[str, Getter]:
+        """The getters for a type whose detections may hold an image's box beside the position."""
+        if not self._preset.may_hold_pixels:
+            return {"row": paths.getter(_steps(self._preset.box_row), float)}
+        poses = BoxOrResult(self._sensor)
+        get = {"position": paths.combined(_part("position", "xyz"), [poses]), "row": poses.rows}
+        if "orientation" not in self._given:
+            get["orientation"] = paths.combined(_part("orientation", "xyzw"), [poses])
+        return get
+
+    def _item(self, message: Any, inner: Any, z: Any, *about: Any) -> Any:
+        stamp, frame, rate, state, row, sensor, name, label, score, turn = about
         for header_stamp, header_frame in (self.header(message), inner or (0, "")):
             stamp, frame = stamp or header_stamp, frame or header_frame
-        sensor, name, label, score, turn = about
-        name = None if name == self._no_id else name
+        name = None if name == self._preset.no_id else name
         if name and self._type == conversion.TRANSFORMS:
             name = frame_name(name)
         known = stamp, frame, sensor, name, label, score, turn and items.quaternion(turn)
-        if not self.has_values:
+        if state in self._preset.unseen:
+            return Item((), *known, fault=Status.EXTRAPOLATED, reason=Status.EXTRAPOLATED.reason)
+        rate = rate if rate is not None and math.isfinite(rate) else None
+        if self.kind is None:
             try:
                 z, covariance, gain = self._value(message)
             except Refusal as refusal:
                 return Item((), *known, fault=refusal.status, reason=str(refusal))
-            return Item(z, *known, covariance, gain)
+            return Item(z, *known, covariance, gain, range_rate=rate)
         if z is None:
-            lacking = Item((), *known, fault=Status.INVALID, reason="it lacks its position")
+            lacking = Item((), *known, fault=Status.INVALID, reason=f"it lacks its {self.kind}")
             return lacking if self.depth else None  # as poses[0] of no poses
-        return Item(z, *known)
+        if row is not None:
+            # depthai-ros 3 gives its Detection3DArray ids, and depthai-ros 2 does not.
+            is_second = name is None or not self._preset.may_hold_pixels
+            z = self._sign.corrected(z, row, is_second and items.is_optical(frame))
+        return Item((z,) if self.kind == "rssi" else z, *known, range_rate=rate)
 
     def _polar(self, *values: Any) -> tuple[float, ...] | None:
         if None in values:
             return None
-        if not self._said_degrees and any(items.MAX_ANGLE < abs(a) < math.inf for a in values[1:]):
+        angles = values[self.kind == "range" :]
+        if not self._said_degrees and any(items.MAX_ANGLE < abs(a) < math.inf for a in angles):
             self._said_degrees = True
             logger.warning(
                 f"{self._sensor}: an angle is more than a turn in radians. If they are degrees, "
@@ -148,31 +193,33 @@ class Reader:
             )
         return values
 
-    def _steps(self, name: str) -> list[paths.Step]:
-        return paths.parse(items.split_unit(name)[0])
-
     def _getter(self, key: str, names: Sequence[str]) -> Getter:
-        getters = []
-        for part, name in enumerate(names):
-            path, unit = items.split_unit(name)
-            try:
-                steps = paths.parse(path)
-                schema = paths.find(self._schema, steps)
-                if steps.count(None) > self.depth:
-                    raise ValueError(f"{path} has more values than positions: write [0] for []")
-                default = 1.0 if key != "stamp" else 1 if part else NANOSECONDS
-                scale = items.unit_factor(key, path, unit, default)
-                convert = _converter(key, schema, scale, whole=len(names) == 1)
-                if convert is None:
-                    kind = "a number" if len(names) > 1 else _KINDS.get(key, "text or a number")
-                    raise ValueError(f"{path} must be {kind}, but is {paths.described(schema)}")
-            except ValueError as error:
-                raise ValueError(f"fields.{key} does not fit {self._type}: {error}") from None
-            getters.append(paths.getter(steps, convert))
+        try:
+            getters = [self._part_getter(key, names, part) for part in range(len(names))]
+        except ValueError as error:
+            raise ValueError(f"fields.{key} does not fit {self._type}: {error}") from None
         if len(getters) == 1:
             return getters[0]
         join: Any = sum if key == "stamp" else tuple
         return paths.combined(lambda *values: None if None in values else join(values), getters)
+
+    def _part_getter(self, key: str, names: Sequence[str], part: int) -> Getter:
+        sign, name = items.split_sign(names[part])
+        path, unit = items.split_unit(name)
+        steps = paths.parse(path)
+        schema = paths.find(self._schema, steps)
+        if steps.count(None) > self.depth:
+            raise ValueError(f"{path} has more values than positions: write [0] for []")
+        if sign < 0 and key not in items.SIGNED:
+            raise ValueError(f"{path} cannot be negated")
+        default = 1.0 if key != "stamp" else 1 if part else NANOSECONDS
+        scale = sign * items.unit_factor(key, path, unit, default)
+        convert = converters.converter(key, schema, scale, whole=len(names) == 1)
+        if convert is None:
+            expected = converters.EXPECTED.get(key, "text or a number")
+            expected = "a number" if len(names) > 1 else expected
+            raise ValueError(f"{path} must be {expected}, but is {paths.described(schema)}")
+        return paths.getter(steps, convert)
 
     def _inner_header(self, place: list[paths.Step]) -> Getter | None:
         """The header nearest to the position, below the message's own."""
@@ -183,48 +230,19 @@ class Reader:
         return None
 
 
-def _converter(key: str, schema: Schema, scale: Any, whole: bool) -> Getter | None:
-    """What turns a field of this layout into this key's value, or into a part of it."""
-    fields = schema if isinstance(schema, dict) else {}
-    if key == "stamp":
-        if whole and {"sec", "nanosec"} <= fields.keys():
-            return lambda time: time.sec * NANOSECONDS + time.nanosec
-        return (lambda value: _nanoseconds(value, scale)) if schema is float else None
-    if key not in _KINDS:
-        return _text if schema in (str, float, [str], [float]) else None
-    if key in _NUMBERS or not whole:
-        return (lambda value: _number(value) * scale) if schema is float else None
-    if schema is float:
-        return lambda value: (_number(value) * scale,)
-    if schema == [float]:
-        return lambda values: tuple(_number(value) * scale for value in values[:5])
-    axes = [axis for axis in ("xyz" if key == "position" else "xyzw") if fields.get(axis) is float]
-    if len(axes) < (2 if key == "position" else 4):
-        return None
-    pick = attrgetter(*axes)
-    return lambda point: tuple(_number(value) * scale for value in pick(point))
+def _measures(kind: str | None, given: str | None) -> str:
+    """What fields of this kind measure. ValueError if the setting `measures` says otherwise."""
+    if kind in ("box", "bearing", "rssi"):
+        if given not in (None, kind):
+            raise ValueError(f"measures is {given}, but its fields give a {kind}")
+        return kind
+    if given == "box":
+        raise ValueError("`measures: box` needs a box: name it with fields.box")
+    return given or "position"
 
 
-def _number(value: Any) -> float:
-    return float(value[0] if isinstance(value, bytes) else value)  # rclpy's octet
-
-
-def _nanoseconds(value: Any, unit: int) -> int:
-    number = _number(value)
-    if not abs(number) * unit < 2**62:
-        raise Refusal(
-            Status.INVALID, f"its stamp {number:g} is no time: give its unit, as 't (ns)'"
-        )
-    return int(value) * unit + round(number % 1.0 * unit) if number >= 0.0 else round(number * unit)
-
-
-def _text(value: Any) -> str | None:
-    """An id or a label. A list, as for a bundle of tags, is joined with commas."""
-    if isinstance(value, str):
-        return value.strip() or None
-    if hasattr(value, "__len__"):
-        return ",".join(_text(item) or "" for item in value) or None
-    return str(int(value) if float(value).is_integer() else value)
+def _steps(name: str) -> list[paths.Step]:
+    return paths.parse(items.split_unit(name)[0])
 
 
 def _part(name: str, axes: str) -> Getter:

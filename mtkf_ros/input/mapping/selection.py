@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable
 
 from mtkf_core import Settings, Status
 from mtkf_core.settings import SensorSettings
-from mtkf_ros.input.mapping.items import Item, from_polar
+from mtkf_ros.input.mapping.items import Item, from_polar, kind_of
 
 MAX_NAMES = 1000  # that a tally tells apart, so that ever new ids cannot fill the memory
 LISTED = 30  # in a sentence
@@ -72,14 +72,24 @@ class Selection:
 
     def __init__(self, settings: Settings) -> None:
         self._sensors = settings.sensors
+        self._kinds = {name: kind_of(own.fields.given()) for name, own in self._sensors.items()}
         self.left_out: dict[str, Counter[str]] = {name: Counter() for name in self._sensors}
         self._seen = {name: {"id": Tally(), "label": Tally()} for name in self._sensors}
         self._unknown = Tally()
 
-    def groups(self, reader: str, items: Iterable[Item]) -> dict[tuple[str, int, str], list[Item]]:
-        """The items that are kept, as points, by their sensor, stamp and frame id."""
+    def reconfigure(self, settings: Settings) -> None:
+        """Select by other values of `id`, `label` and `min_score` from now on."""
+        self._sensors = settings.sensors
+
+    def groups(
+        self, reader: str, items: Iterable[Item], kind: str | None = None
+    ) -> dict[tuple[str, int, str], list[Item]]:
+        """The items that are kept, by their sensor, stamp and frame id.
+
+        Angles become points or directions. `kind` is that of the fields, if not the settings'.
+        """
         groups: dict[tuple[str, int, str], list[Item]] = {}
-        source = self._sensors[reader]
+        source, kind = self._sensors[reader], kind or self._kinds[reader]
         for item in items:
             name = reader
             if source.fields.sensor and (item.sensor or item.fault is None):
@@ -91,8 +101,9 @@ class Selection:
             own = self._sensors[name]
             if self._admits(name, own if own is source or selects(own) else source, item):
                 frame = own.frame or item.frame
-                if source.fields.range and item.fault is None:
-                    item = item._replace(z=from_polar(item.z, frame))
+                if kind in ("range", "bearing") and item.fault is None:
+                    polar = item.z if kind == "range" else (1.0, *item.z)
+                    item = item._replace(z=from_polar(polar, frame))
                 groups.setdefault((name, item.stamp, frame), []).append(item)
         return groups
 
@@ -119,20 +130,9 @@ class Selection:
     def _admits(self, sensor: str, wanted: SensorSettings, item: Item) -> bool:
         if item.fault is not None and item.id is None and item.label is None:
             return True  # it may have been the target
-        if wanted.id is not None and item.id != wanted.id:
-            key = "id"
-            self._seen[sensor][key].add(item.id)
-        elif wanted.label is not None and item.label not in wanted.label:
-            key = "label"
-            self._seen[sensor][key].add(item.label)
-        elif wanted.min_score is not None and not _reaches(item.score, wanted.min_score):
-            key = "min_score"
-        else:
-            return True
-        self.left_out[sensor][key] += 1
-        return False
-
-
-def _reaches(score: float | None, least: float) -> bool:
-    """A score of 0.7 that was sent as a float32 is a little less than 0.7."""
-    return score is not None and score >= least - 1e-7 * abs(least)
+        key = wanted.refuses(item.id, item.label, item.score)
+        if key is not None:
+            self.left_out[sensor][key] += 1
+            if key != "min_score":
+                self._seen[sensor][key].add(getattr(item, key))
+        return key is None
