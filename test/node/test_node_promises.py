@@ -1,5 +1,6 @@
 """The nodes keep each release's topics, services and parameters, and start on its tuned file."""
 
+import sys
 from pathlib import Path
 
 import pytest
@@ -43,3 +44,23 @@ def test_the_node_tracks_with_a_stored_tuned_file(graph, start, release):
     node = start(None, "--params-file", release / "tuned.yaml")
     graph.run("simulator_node", "--ros-args", "-p", "scenario:=cameras")
     assert node.await_count(node.estimates, 3).header.frame_id == "world"
+
+
+@pytest.mark.parametrize(
+    "example",
+    [file for release in RELEASES for file in release.glob("node.example")],
+    ids=lambda file: file.parent.name,
+)
+def test_the_manuals_program_tracks(graph, example):
+    estimates = graph.listen("mtkf_ros/msg/StateEstimate", "/ball/mtkf/estimate")
+    graph.run(sys.executable, example)
+    camera = graph.publisher("geometry_msgs/msg/PointStamped", "/camera/target")
+    fix = camera.msg_type()
+    fix.header.frame_id, fix.point.x = "world", 2.0
+
+    def send():
+        fix.header.stamp = graph.node.get_clock().now().to_msg()
+        camera.publish(fix)
+
+    graph.until(lambda: estimates, "an estimate", each=send)
+    assert estimates[0].state[0] == pytest.approx(2.0, rel=0.01)

@@ -39,7 +39,8 @@ def test_the_messages_are_frozen(release):
 
 
 def test_the_manuals_examples_run(release):
-    examples = sorted(release.glob("*.example"))
+    """The node's example spins until it is stopped, so test/node runs that one."""
+    examples = [file for file in sorted(release.glob("*.example")) if file.stem != "node"]
     assert examples
     for example in examples:
         assert runpy.run_path(str(example))

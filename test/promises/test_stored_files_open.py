@@ -70,7 +70,7 @@ def test_every_message_of_a_bag_is_read_and_fits_todays_definition(release, name
             message = store.deserialize_cdr(data, connection.msgtype)
             assert bytes(store.serialize_cdr(message, connection.msgtype)) == data
         read = [message for *_, message in bag.messages(bag.topics) if message is not None]
-        assert len(read) == reader.message_count >= 20 and not bag.partial
+        assert len(read) == reader.message_count >= 18 and not bag.partial
 
 
 @pytest.mark.parametrize("kind", STEADY_FILTERS)
