@@ -1,9 +1,9 @@
 """The nodes keep each release's topics, services and parameters, and start on its tuned file."""
 
-import sys
 from pathlib import Path
 
 import pytest
+from test_node_embedded import run_program
 
 RELEASES = sorted(path.parent for path in Path(__file__).parents[1].glob("promises/*/graph.txt"))
 
@@ -53,7 +53,7 @@ def test_the_node_tracks_with_a_stored_tuned_file(graph, start, release):
 )
 def test_the_manuals_program_tracks(graph, example):
     estimates = graph.listen("mtkf_ros/msg/StateEstimate", "/ball/mtkf/estimate")
-    graph.run(sys.executable, example)
+    run_program(graph, example.read_text())
     camera = graph.publisher("geometry_msgs/msg/PointStamped", "/camera/target")
     fix = camera.msg_type()
     fix.header.frame_id, fix.point.x = "world", 2.0

@@ -92,7 +92,7 @@ class Selection:
         source, kind = self._sensors[reader], kind or self._kinds[reader]
         for item in items:
             name = reader
-            if source.fields.sensor and (item.sensor or item.fault is None):
+            if item.sensor or (source.fields.sensor and item.fault is None):
                 name = (item.sensor or "").lstrip("/")
                 if name not in self._sensors:
                     self._unknown.add(name)
