@@ -54,6 +54,11 @@ DEFINITIONS = {
     "float32 range; float32 velocity; float32 bearing",
     "own_msgs/Ranges": f"{HEADER}; Ranging[] ranges",
     "own_msgs/Ranging": "int32 id; geometry_msgs/Point position; float32 range; float32 rssi",
+    "own_msgs/Distances": f"{HEADER}; string[] anchor_ids; float32[] distances",
+    "own_msgs/Things": f"{HEADER}; Thing[] things",
+    "own_msgs/Thing": "string id; geometry_msgs/Point position",
+    "own_msgs/Tracks": f"{HEADER}; Track[] tracks",
+    "own_msgs/Track": "int32 track_id; geometry_msgs/Point position",
     "own_msgs/Heard": f"{HEADER}; string receiver; int8 rssi",
     "own_msgs/Direction": f"{HEADER}; float64 azimuth; float64 elevation",
     "own_msgs/Faces": f"{HEADER}; sensor_msgs/RegionOfInterest[] faces",
@@ -96,7 +101,7 @@ def _value(node, detail, given):
     if node.name == "BASE":
         return given or ("" if detail[0] == "string" else 0)
     (item_node, item), length = detail
-    if item_node.name == "BASE":
+    if item_node.name == "BASE" and item[0] != "string":
         return np.array([0] * length if given is None else given, item[0])
     return [_value(item_node, item, one) for one in given or []]
 

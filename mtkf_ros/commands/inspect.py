@@ -3,27 +3,39 @@
 from __future__ import annotations
 
 import argparse
+import json
+import math
 import re
 import shlex
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from mtkf_core import Settings
+from mtkf_core.settings import MAX_SENSORS
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import BagReader, Topic, is_bag
 from mtkf_ros.files.settings_reader import as_options
 from mtkf_ros.files.table_fields import Unconfirmed
 from mtkf_ros.files.table_reader import TableReader
-from mtkf_ros.input.conversion import NANOSECONDS, TRANSFORMS, frame_name
-from mtkf_ros.input.mapping.items import Fields, Item
+from mtkf_ros.input.cameras import Cameras, Info
+from mtkf_ros.input.conversion import CAMERA_INFO, NANOSECONDS, TRANSFORMS, frame_name
+from mtkf_ros.input.mapping.items import Fields, Item, kind_of
 from mtkf_ros.input.mapping.reader import NotAnInput, Reader
 from mtkf_ros.input.mapping.selection import MAX_NAMES, Tally
+from mtkf_ros.replay.guessing import guess_fields, reader_with
 from mtkf_ros.replay.inputs import add_source_arguments
-from mtkf_ros.replay.topics import is_static
+from mtkf_ros.replay.topics import first_message, is_static
 from mtkf_ros.wording import many, number, printable
 
 CROWDED = 0.05  # share of the detections; fewer at one stamp are a repeat or a rare ghost
+TF_SAMPLE = 2000  # messages of each tf topic that are read for its tree
+ANCHORS = "anchors.yaml"
+NEEDS = {
+    "box": "Boxes give a range from the label's usual size, target_extent or ground_height.",
+    "bearing": "Bearings give a position from two sensors, or from one that moves.",
+}
 
 
 @dataclass
@@ -34,6 +46,13 @@ class Survey:
     unit: str  # what it is made of
     fields: Fields = field(default_factory=dict)  # those that have to be given
     is_tf: bool = False
+    ids_last: bool = True
+    is_radar: bool = False  # whose points are of many things, even if they come one at a time
+    settings: dict[str, str | Sequence[str]] = field(default_factory=dict)  # for each command
+    notes: list[str] = field(default_factory=list)
+    places: dict[str, tuple[float, ...]] = field(default_factory=dict)  # of the anchors, if known
+    frame: str = ""  # the sensor's
+    filled: int = 0  # detections whose values are finite, and not all zero
     count: int = 0
     detections: int = 0
     crowded: int = 0  # detections that have the stamp and the sensor of the one before
@@ -51,6 +70,7 @@ class Survey:
             self.span = min(first, time), max(last, time)
         for item in items:
             self.detections += item.fault is None
+            self.filled += item.fault is None and any(item.z) and math.isfinite(sum(item.z))
             moment = item.stamp or time, item.sensor
             self.crowded += moment == self._last
             self._last = moment
@@ -69,19 +89,45 @@ class Survey:
         yield self.title
         yield f"  {many(self.count, self.unit)}{rate}, {many(self.detections, 'detection')}"
         yield from (f"  {name}: {tally}" for name, tally in self.tallies.items() if tally)
+        yield from (f"  {note}" for note in self.notes)
+        if self.detections and not self.filled and not self.is_tf:
+            yield "  Every value is zero or not finite."
+        settings = {
+            **{f"fields.{key}": names for key, names in self.fields.items()},
+            **self.settings,
+        }
         if "sensor" in self.fields:
-            yield "  Give each anchor `measures: range` and its `origin` in a file, for --config."
+            command = [*command, *(yield from self._anchors())]
         if self.fields:
-            yield "  These fields are a guess from their names or places:"
-        settings = {f"fields.{key}": names for key, names in self.fields.items()}
-        ids = [name for name, _ in self.tallies["ids"].most_common() if name]
+            yield "  These fields are a guess from their names, places and values:"
+        ids = [name for name, _ in self.tallies["ids"].most_common() if name and self.ids_last]
         if self.is_tf:  # the robot's own frames are the commonest, and a tag's has a number
             ids.sort(key=lambda name: not re.search(r"[:_]\d+$", name))
-        one = {"id": ids[0]} if len(ids) > 1 or (ids and self.is_tf) else {}
         if every := self._for_all(ids):
             yield "  Every target at once, or one alone:"
             yield f"  {shlex.join(command)} {as_options({**settings, **every})}"
-        yield f"  {shlex.join(command)} {as_options({**settings, **one})}".rstrip()
+        yield f"  {shlex.join(command)} {as_options({**settings, **self._for_one(ids)})}".rstrip()
+
+    def _anchors(self) -> Generator[str, None, list[str]]:
+        """Lines on what the anchors need. Returns the options that give it."""
+        names = sorted(name for name in self.tallies["sensors"] if name)
+        measures = "rssi" if kind_of(self.fields) == "rssi" else "range"
+        if names and all(name in self.places and "." not in name for name in names):
+            origins = {f"sensors.{n}.origin": [f"{x:.8g}" for x in self.places[n]] for n in names}
+            kinds = {f"sensors.{name}.measures": measures for name in names}
+            return shlex.split(as_options({**origins, **kinds}))
+        yield f"  Write each anchor's place into a file {ANCHORS}:"
+        yield "    sensors:"
+        for name in names[:MAX_SENSORS]:
+            yield f"      {json.dumps(name)}: {{measures: {measures}, origin: [X, Y, Z]}}"
+        return ["--config", ANCHORS]
+
+    def _for_one(self, ids: list[str]) -> dict[str, str]:
+        """The settings that choose one target. A tracker's id would not hold it for long."""
+        if len(ids) > 1 or (ids and self.is_tf):
+            return {"id": ids[0]}
+        labels = [name for name, _ in self.tallies["labels"].most_common() if name]
+        return {"label": labels[0]} if len(labels) > 1 and not ids else {}
 
     def _for_all(self, ids: list[str]) -> dict[str, str]:
         """The settings that track each target, if there are several."""
@@ -91,7 +137,8 @@ class Survey:
             return {"targets": "by_id", "frame": str(parent)} if has_siblings else {}
         if len(ids) > 1:
             return {"targets": "by_id"}
-        return {"targets": "many"} if self.crowded > CROWDED * self.detections and not ids else {}
+        is_crowded = self.crowded > CROWDED * self.detections or self.is_radar
+        return {"targets": "many"} if is_crowded and not ids and "sensor" not in self.fields else {}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -114,45 +161,101 @@ def _bag(bag: BagReader, command: list[str]) -> list[list[str]]:
     readers: dict[str, tuple[Reader, Survey]] = {}
     undefined, others = [], []
     for topic in bag.topics.values():
+        cause = ""
         try:
-            if topic.count and not is_static(topic):
+            if topic.count and not is_static(topic) and topic.type != CAMERA_INFO:
                 readers[topic.name] = _open(bag, topic)
                 continue
         except FileError as error:
             undefined.append([_title(topic), f"  {many(topic.count, 'message')}, but {error}"])
             continue
-        except ValueError:
-            pass
-        others.append(f"  {_title(topic)}, {many(topic.count, 'message')}")
+        except ValueError as error:
+            cause = f": {error}" if str(error) else ""
+        others.append(f"  {_title(topic)}, {many(topic.count, 'message')}{cause}")
     for name, time, message in bag.messages(readers):
         reader, survey = readers[name]
         survey.add(time, [] if message is None else reader.read(message))
-    parts = [
-        list(survey.lines([*command, "--topic", name])) for name, (_, survey) in readers.items()
-    ]
+    parts = []
+    for name, (reader, survey) in readers.items():
+        topics, frames = [name], survey.tallies["frame"].most_common(1)
+        survey.frame = frames[0][0] or "" if frames else ""
+        if reader.measures == "box":
+            _find_camera(bag, name, survey)
+        elif reader.measures in ("bearing", "rssi") and "sensor" not in survey.fields:
+            topics = [one for one, (_, other) in readers.items() if other.fields == survey.fields]
+        if reader.measures in ("box", "bearing", "rssi") or survey.is_radar:
+            _find_world(bag, survey)
+        survey.notes += [NEEDS[reader.measures]] if reader.measures in NEEDS else []
+        options = [word for topic in topics for word in ("--topic", topic)]
+        parts.append(list(survey.lines([*command, *options])))
     if not parts:
         parts.append([f"{bag.path} has nothing that can be tracked as it is."])
-    rest = ["No position was found in:", *others] if others else []
+    rest = ["No target was found in:", *others] if others else []
     return [*parts, *undefined, rest, [f"Note: {problem}" for problem in bag.problems]]
 
 
 def _open(bag: BagReader, topic: Topic) -> tuple[Reader, Survey]:
-    """FileError if the type is not defined, and another ValueError if it shows no position."""
-    schema = bag.schema(topic.name)
-    if schema is None:
+    """FileError if the type is not defined, and another ValueError if nothing in it fits."""
+    if bag.schema(topic.name) is None:
         raise FileError(bag.definitions.advice(topic.type))
-
-    def reader(fields: Fields) -> Reader:
-        given = {key: names if len(names) > 1 else names[0] for key, names in fields.items()}
-        (settings,) = Settings.from_dict({"sensors.any.fields": given}).sensors.values()
-        return Reader(topic.name, topic.type, settings, schema)
-
     survey = Survey(_title(topic), "message", is_tf=topic.type == TRANSFORMS)
     try:
-        return reader({}), survey
-    except NotAnInput as error:
-        survey.fields = error.likely
-        return reader(error.likely), survey
+        reader = reader_with(bag, topic.name, {})
+    except NotAnInput:
+        survey.fields, objections, survey.places = guess_fields(bag, topic.name)
+        if not survey.fields:
+            raise ValueError("; ".join(objections)) from None
+        survey.notes += [f"{cause}." for cause in objections]
+        reader = reader_with(bag, topic.name, survey.fields)
+    if reader.kind == "box" and not survey.fields:  # some detectors add a position to their boxes
+        fields = guess_fields(bag, topic.name).fields
+        if "position" in fields:
+            survey.fields = {"position": fields["position"]}
+            reader = reader_with(bag, topic.name, survey.fields)
+    survey.ids_last, survey.is_radar = reader.ids_last, "range_rate" in reader.fields
+    if re.search(r"track(ing|er)?_?ids?(\[\])?$", "".join(survey.fields.get("id", ())), re.I):
+        survey.ids_last, survey.settings["lasting_ids"] = False, "false"
+    return reader, survey
+
+
+def _find_camera(bag: BagReader, topic: str, survey: Survey) -> None:
+    """Say which CameraInfo the boxes have, or else what has to be given."""
+    known = [one.name for one in bag.topics.values() if one.type == CAMERA_INFO and one.count]
+    cameras = Cameras(Settings.from_dict({"sensors.any.topic": topic}))
+    calibrated = []
+    for name in known:
+        if (first := first_message(bag, name)) is not None:
+            cameras.add(name, first)
+            calibrated += [name] if Info.of(first).k[0] else []
+    if cameras.find("any", survey.frame).camera is not None:
+        survey.notes.append("The CameraInfo is found by its frame.")
+    elif calibrated:
+        survey.settings["camera_info"] = calibrated[0]
+        survey.notes.append(
+            f"No CameraInfo has this frame. Check that the boxes are in the pixels of "
+            f"{' or '.join(calibrated)}."
+        )
+        survey.frame = Info.of(first_message(bag, calibrated[0])).frame
+    else:
+        survey.settings |= {
+            "camera_matrix": ["FX", "FY", "CX", "CY"],
+            "image_size": ["WIDTH", "HEIGHT"],
+        }
+        survey.notes.append("The bag has no calibrated CameraInfo: fill in the camera's pixels.")
+
+
+def _find_world(bag: BagReader, survey: Survey) -> None:
+    """Choose the frame on tf that the sensor's hangs from. odom is taken first: it never jumps."""
+    parents: dict[str, str] = {}
+    for topic in (one.name for one in bag.topics.values() if one.type == TRANSFORMS):
+        for _, _, message in islice(bag.messages([topic]), TF_SAMPLE):
+            for item in () if message is None else message.transforms:
+                parents[frame_name(item.child_frame_id)] = frame_name(item.header.frame_id)
+    chain = [survey.frame]
+    while chain[-1].rpartition("/")[2] != "odom" and parents.get(chain[-1], chain[0]) not in chain:
+        chain.append(parents[chain[-1]])
+    if chain[1:]:
+        survey.settings["world_frame"] = chain[-1]
 
 
 def _table(path: Path) -> Survey:

@@ -1,13 +1,14 @@
-"""What ranges lack, for as long as they start no track."""
+"""What ranges, signal strengths or bearings lack, for as long as they start no track."""
 
 from __future__ import annotations
 
 import math
 
 from mtkf_core import Settings, Status
-from mtkf_core.engine.auto.ranging import FRESH
+from mtkf_core.settings.sections import ANCHOR_KINDS
 from mtkf_ros.wording import listed, many
 
+FRESH = 3.0  # seconds for which a sensor counts as being heard
 _SPREAD = {1: "", 2: " at different places", 3: " that are not in a line"}
 
 
@@ -17,10 +18,17 @@ def anchors(settings: Settings) -> list[str]:
 
 
 class Wait:
-    """The anchors whose ranges have waited since a measurement was last used."""
+    """The sensors whose measurements have waited since a measurement was last used."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        hears = any(own.fields.rssi or own.measures == "rssi" for own in settings.sensors.values())
+        self._values, self._station = ("signals", "receiver") if hears else ("ranges", "anchor")
+        self._stations = [
+            name
+            for name, own in settings.sensors.items()
+            if own.measures in ANCHOR_KINDS or (hears and own.origin and not own.measures)
+        ]
         self._heard: dict[str, list[float]] = {}  # the times of each one's last two ranges
         self._used = -math.inf
 
@@ -32,7 +40,7 @@ class Wait:
             self._heard.clear()
 
     def missing(self) -> str:
-        """Why there is no track, or "" if no range waits for one."""
+        """Why there is no track, or "" if nothing waits for one."""
         if not self._heard:
             return ""
         newest, size = max(t for _, t in self._heard.values()), self._settings.sizes()[-1]
@@ -43,9 +51,14 @@ class Wait:
             for name, (before, t) in self._heard.items()
             if newest - t <= max(FRESH, 2.0 * (t - before))
         ]
-        silent = [name for name in anchors(self._settings) if name not in heard]
-        text = f"a position needs ranges from {many(size, 'anchor')}{_SPREAD[size]}, "
+        if not set(self._heard) & set(self._stations):
+            return (
+                f"the directions from {listed(heard)} give no range yet. That needs a second "
+                "sensor elsewhere, one that moves, or for boxes target_extent or ground_height"
+            )
+        silent = [name for name in self._stations if name not in heard]
+        text = f"a position needs {self._values} from {many(size, self._station)}{_SPREAD[size]}, "
         text += f"and they come from {listed(heard)}"
         if silent:
             text += f". Nothing usable comes from {listed(silent)}"
-        return text + ". Check each anchor's origin or frame" * (len(heard) >= size)
+        return text + f". Check each {self._station}'s origin or frame" * (len(heard) >= size)

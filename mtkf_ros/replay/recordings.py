@@ -12,12 +12,11 @@ from typing import Any
 from mtkf_core import Frame, Settings, Status
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import BagReader
-from mtkf_ros.files.settings_reader import as_options
 from mtkf_ros.input.conversion import INPUT_TYPES, NANOSECONDS, TRANSFORMS
 from mtkf_ros.input.mapping.reader import NotAnInput
 from mtkf_ros.input.mapping.selection import Selection, reading_sensors
 from mtkf_ros.input.pipeline import Pipeline, refused
-from mtkf_ros.replay.topics import usable_topics
+from mtkf_ros.replay.guessing import advice
 
 # A frame and its stamp in nanoseconds, which is None for a row without a readable time.
 Stamped = tuple[int | None, Frame]
@@ -161,10 +160,8 @@ class BagRecording(Recording):
             try:
                 readers = [pipeline.connect(name, kind, schema) for name in names]
             except NotAnInput as error:
-                fields = {f"fields.{key}": names for key, names in error.likely.items()}
-                advice = f"If this is what it holds, add\n  {as_options(fields)}"
-                advice = advice if fields else usable_topics(self.bag)
-                raise FileError(f"{topic} cannot be tracked: {error}. {advice}") from None
+                text = f"{topic} cannot be tracked: {error}. {advice(self.bag, topic)}"
+                raise FileError(text) from None
             except ValueError as error:
                 raise FileError(f"{topic} cannot be tracked: {error}") from None
             self.has_ids |= any("id" in reader.fields for reader in readers)

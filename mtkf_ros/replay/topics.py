@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
+from typing import Any
 
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import BagReader, Topic
@@ -53,10 +54,14 @@ def camera_topics(bag: BagReader, pipeline: Pipeline) -> list[str]:
     wanted = pipeline.cameras.wanted(known, lambda name: find_topic(name, known) or name)
     topics = [topic for topic in wanted if topic in known]
     for topic in topics:
-        first = next((one for _, _, one in bag.messages([topic]) if one is not None), None)
-        if first is not None:
+        if (first := first_message(bag, topic)) is not None:
             pipeline.cameras.add(topic, first)
     return topics
+
+
+def first_message(bag: BagReader, topic: str) -> Any:
+    """The first of a topic's messages that can be decoded, or None."""
+    return next((message for _, _, message in bag.messages([topic]) if message is not None), None)
 
 
 def usable_topics(bag: BagReader) -> str:

@@ -333,12 +333,10 @@ def test_faulty_messages_are_counted_and_change_nothing(replay, bag):
 )
 def test_an_id_stays_text_in_pages_and_commands(mtkf, bag, tmp_path, name):
     def message(t, z):
-        return {
-            "header": header(t),
-            "detections": [detection3d(z, name), detection3d(z, name + "!")],
-        }
+        things = [{"id": one, "position": xyz(z)} for one in (name, name + "!")]
+        return {"header": header(t), "things": things}
 
-    shown = mtkf("inspect", bag(VISION, each(message))).out
+    shown = mtkf("inspect", bag("own_msgs/msg/Things", each(message))).out
     command = shlex.split(shown.splitlines()[-1])[1:]
     is_markup = name.startswith("<")
     result = mtkf(*command, *["--report=page.html"] * is_markup)

@@ -13,8 +13,8 @@ from mtkf_core.settings import SensorSettings
 from mtkf_ros.input import conversion
 from mtkf_ros.input.conversion import NANOSECONDS, Refusal, frame_name
 from mtkf_ros.input.mapping import converters, items, paths
+from mtkf_ros.input.mapping.candidates import candidates
 from mtkf_ros.input.mapping.class_ids import ClassIds
-from mtkf_ros.input.mapping.guess import guesses
 from mtkf_ros.input.mapping.items import Fields, Item
 from mtkf_ros.input.mapping.paths import Getter, Schema
 from mtkf_ros.input.mapping.pixels import BoxOrResult, VerticalSign
@@ -32,7 +32,7 @@ class NotAnInput(ValueError):
     """Neither a preset nor `fields` says where a type keeps its position."""
 
     def __init__(self, type_name: str, schema: Schema) -> None:
-        self.likely: Fields = next(iter(guesses(paths.leaves(schema))), {})
+        self.likely: Fields = next(iter(candidates(schema)), {})
         text = f"{type_name!r} is not an input type until `fields` names its position"
         if type_name.startswith("apriltag_msgs/"):
             text = f"{type_name!r} holds no pose: read the topic /tf, with an id such as tag36h11:0"

@@ -1,0 +1,168 @@
+"""The commands that `mtkf inspect` offers for a bag, and whether they work."""
+
+import re
+import shlex
+
+import numpy as np
+import pytest
+from detector_types import (
+    detection2d,
+    detection3d,
+    header,
+    pose,
+    stamped_transform,
+    write_bag,
+    xyz,
+)
+from reading_support import BOXES, OPTICAL, VISION_2D
+
+from mtkf_core.measurement import Camera
+from mtkf_ros.input.conversion import TRANSFORMS
+
+TIMES = 100.0 + np.arange(60) / 10
+# The centre of someone 1.7 m tall who walks across the view of a sensor at (0, 0, 1).
+PATH = np.array([6.0, -1.0, 0.85]) + np.outer(TIMES - 100.0, [-0.2, 0.4, 0.0])
+SEEN = PATH - [0.0, 0.0, 1.0] + np.random.default_rng(0).normal(0.0, 0.01, PATH.shape)
+ANCHORS = {1: (0, -4, 2.5), 2: (9, -4, 0.2), 3: (9, 4, 2.5), 4: (0, 4, 0.2)}
+CAMERA = Camera(500, 500, 320, 240, 640, 480)
+
+
+def mounted(child, place=(0, 0, 1), turn=(0, 0, 0, 1)):
+    links = [("map", "odom", (0, 0, 0)), ("odom", child, place, turn)]
+    transforms = [stamped_transform(header(0, parent), *rest) for parent, *rest in links]
+    return "/tf_static", TRANSFORMS, 99, {"transforms": transforms}
+
+
+def records(kind, make, frame="camera", topic="/seen", points=SEEN):
+    return [(topic, kind, t, make(header(t, frame), z)) for t, z in zip(TIMES, points, strict=True)]
+
+
+def box_of(point):
+    x, y, z = point
+    return (*CAMERA.project((-y - 0.25, -z - 0.85, x)), *CAMERA.project((-y + 0.25, -z + 0.85, x)))
+
+
+def boxes(kind=VISION_2D, frame=OPTICAL):
+    return records(kind, lambda head, z: BOXES[kind](head, box_of(z)), frame)
+
+
+def distance(point, place):
+    return float(np.linalg.norm(point + [0.0, 0.0, 1.0] - place))
+
+
+class Offer:
+    """What inspect prints for a bag, and the commands in that."""
+
+    def __init__(self, mtkf, folder, rows):
+        self._mtkf, self._folder = mtkf, folder
+        self.bag = write_bag(folder / "in", sorted(rows, key=lambda row: row[2]))
+        self.text = mtkf("inspect", self.bag).out
+        self.commands = re.findall(r"(?m)^  mtkf (replay .*)", self.text)
+
+    def error(self, command, *options):
+        """How far a command's last estimate is from the end of the path."""
+        table = self._folder / "out.csv"
+        words = *shlex.split(command), *options, "--output", table, "--force"
+        ends = self._mtkf(*words, table=table).numbers("x", "y")
+        return np.linalg.norm(ends[np.isfinite(ends[:, 0])][-1] - PATH[-1, :2])
+
+    def write_anchors(self):
+        """The file that it asks for, with the places filled in."""
+        text = "\n".join(re.findall(r"(?m)^    (.*)", self.text))
+        for place in ANCHORS.values():
+            text = text.replace("[X, Y, Z]", str(list(place)), 1)
+        (self._folder / "anchors.yaml").write_text(text)
+
+
+@pytest.fixture
+def offer(mtkf, tmp_path):
+    return lambda *rows: Offer(mtkf, tmp_path, rows)
+
+
+def ranging(head, z, has_places=False):
+    ranges = [
+        {"id": name, "range": distance(z, place), "position": xyz(place) if has_places else {}}
+        for name, place in ANCHORS.items()
+    ]
+    return {"header": head, "ranges": ranges}
+
+
+def distances(head, z):
+    values = [distance(z, place) for place in ANCHORS.values()]
+    return {"header": head, "anchor_ids": [f"a{name}" for name in ANCHORS], "distances": values}
+
+
+@pytest.mark.parametrize(
+    ("kind", "make"), [("own_msgs/msg/Ranges", ranging), ("own_msgs/msg/Distances", distances)]
+)
+def test_ranges_with_ids_are_offered_as_anchors(offer, kind, make):
+    found = offer(*records(kind, make))
+    (command,) = found.commands
+    found.write_anchors()
+    assert found.error(command) < 0.1
+
+
+def test_a_position_that_is_the_anchors_places_it(offer, replay):
+    found = offer(*records("own_msgs/msg/Ranges", lambda head, z: ranging(head, z, True)))
+    (command,) = found.commands
+    assert "is the place of each anchor" in found.text and "--config" not in command
+    assert found.error(command) < 0.1
+    advice = replay(found.bag, "--topic=/seen", status=2).err
+    assert "fields.range=ranges[].range" in advice and "fields.position" not in advice
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields", "words"),
+    [
+        ("Things", {"things": [{"position": xyz((1, 2, 3))}]}, "position never changes"),
+        ("Things", {"things": [{"id": "a"}]}, "position is never filled in"),
+        ("Ranges", {"ranges": [{"id": 1, "range": -1}]}, "range is mostly negative"),
+        ("Heard", {"receiver": "a", "rssi": 100}, "rssi is not in dBm"),
+    ],
+)
+def test_it_says_why_nothing_fits(offer, replay, kind, fields, words):
+    found = offer(*records(f"own_msgs/msg/{kind}", lambda head, _: {"header": head, **fields}))
+    assert not found.commands and "nothing that can be tracked" in found.text
+    assert words in found.text and words in replay(found.bag, "--topic=/seen", status=2).err
+
+
+def tracked(head, z):
+    name = 1 + (head["stamp"]["sec"] > 102)
+    others = [detection3d(z + [0, 3, 0], "9"), detection3d(z + [0, -3, 0], "8", "chair")]
+    return {"header": head, "detections": [detection3d(z, str(name)), *others]}
+
+
+def own_tracks(head, z):
+    tracks = [{"track_id": k, "position": xyz(z + [0, 3 * k, 0])} for k in range(2)]
+    return {"header": head, "tracks": tracks}
+
+
+@pytest.mark.parametrize(
+    ("kind", "make", "one"),
+    [
+        ("vision_msgs/msg/Detection3DArray", tracked, "label=person"),
+        ("own_msgs/msg/Tracks", own_tracks, "lasting_ids=false"),
+    ],
+)
+def test_a_trackers_ids_choose_nothing(offer, kind, make, one):
+    every, alone = offer(*records(kind, make)).commands
+    assert every.endswith("targets=many") and alone.endswith(one)
+
+
+def test_a_guessed_id_that_repeats_is_left_out(offer):
+    def make(head, z):
+        things = [{"id": "15", "position": xyz(z + [0, 3 * k, 0])} for k in range(3)]
+        return {"header": head, "things": things}
+
+    every, _ = offer(*records("own_msgs/msg/Things", make)).commands
+    assert every.endswith("targets=many") and "fields.id" not in every
+
+
+def test_a_position_beside_a_box_is_preferred(offer):
+    def make(head, z):
+        seen = detection2d(box_of(z))
+        seen["results"][0]["pose"] = {"pose": pose(z)}
+        return {"header": head, "detections": [seen]}
+
+    found = offer(*records(VISION_2D, make))
+    assert found.error(*found.commands) < 0.1
