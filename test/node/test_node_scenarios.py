@@ -4,6 +4,7 @@ import math
 import os
 import re
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -37,9 +38,17 @@ def test_the_simulator_publishes_its_seeds_run_and_then_repeats_it(graph):
     graph.until(lambda: clock[-1].clock.sec >= measured[39].header.stamp.sec, "/clock to follow")
 
 
+@pytest.mark.skipif(find_spec("vision_msgs") is not None, reason="vision_msgs is installed")
+def test_the_simulator_names_the_package_that_boxes_need(graph):
+    process = graph.run("simulator_node", "--ros-args", "-p", "scenario:=boxes")
+    assert process.wait() == 2
+    assert "ros-$ROS_DISTRO-vision-msgs" in process.log
+
+
 @needs_scripts
 @pytest.mark.parametrize(
-    ("scenario", "bound"), [("paper", 200), ("cameras", 0.5), ("anchors", 1.0), ("crowd", 0.5)]
+    ("scenario", "bound"),
+    [("paper", 200), ("cameras", 0.5), ("anchors", 1.0), ("crowd", 0.5), ("dock", 0.5)],
 )
 def test_the_demo_shows_the_node_tracking(graph, scenario, bound):
     demo = graph.run(ROOT / "scripts/demo", "--duration", 2, "--scenario", scenario)
