@@ -102,6 +102,8 @@ def _run(argv: list[str]) -> int:
         return UNUSABLE
     try:
         args, extra = parser.parse_known_args(argv)
+        missing = [str(path) for path in getattr(args, "more_inputs", ()) if not path.exists()]
+        extra += [word for word in missing if "=" in word or args.topic]  # no tables, then
         if extra:  # said by the command's own parser, whose usage is the one that helps
             args.refuse(f"unrecognized arguments: {' '.join(extra)}{_hint(args, extra)}")
     except SystemExit as end:

@@ -15,6 +15,7 @@ from pathlib import Path
 from mtkf_core import Settings
 from mtkf_core.settings import MAX_SENSORS
 from mtkf_ros.files import FileError
+from mtkf_ros.files.anchor_table import read_anchors
 from mtkf_ros.files.bag_reader import BagReader, Topic, is_bag
 from mtkf_ros.files.settings_reader import as_options
 from mtkf_ros.files.table_fields import Unconfirmed
@@ -32,6 +33,7 @@ from mtkf_ros.wording import many, number, printable
 CROWDED = 0.05  # share of the detections; fewer at one stamp are a repeat or a rare ghost
 TF_SAMPLE = 2000  # messages of each tf topic that are read for its tree
 ANCHORS = "anchors.yaml"
+CAMERA = {"camera_matrix": ["FX", "FY", "CX", "CY"], "image_size": ["WIDTH", "HEIGHT"]}
 NEEDS = {
     "box": "Boxes give a range from the label's usual size, target_extent or ground_height.",
     "bearing": "Bearings give a position from two sensors, or from one that moves.",
@@ -237,10 +239,7 @@ def _find_camera(bag: BagReader, topic: str, survey: Survey) -> None:
         )
         survey.frame = Info.of(first_message(bag, calibrated[0])).frame
     else:
-        survey.settings |= {
-            "camera_matrix": ["FX", "FY", "CX", "CY"],
-            "image_size": ["WIDTH", "HEIGHT"],
-        }
+        survey.settings |= CAMERA
         survey.notes.append("The bag has no calibrated CameraInfo: fill in the camera's pixels.")
 
 
@@ -267,6 +266,13 @@ def _table(path: Path) -> Survey:
             raise
         survey.fields = error.likely
         table = TableReader(path, fields=error.likely)
+        if error.anchors:
+            survey.notes.append("Its coordinates never change: they are the anchors' places.")
+            survey.places = {name: tuple(xyz) for name, xyz in read_anchors([path]).items()}
+    survey.notes += [NEEDS[table.kind]] if table.kind in NEEDS else []
+    if table.kind == "box":
+        survey.settings |= CAMERA
+        survey.notes.append("A table has no CameraInfo: fill in the camera's pixels.")
     with table:
         for items in table.items():
             survey.add(items[0].stamp, items)

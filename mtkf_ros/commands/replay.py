@@ -15,7 +15,7 @@ from mtkf_ros import interrupts
 from mtkf_ros.files import FileError
 from mtkf_ros.files.output import check_output, write_text
 from mtkf_ros.replay import targets
-from mtkf_ros.replay.inputs import add_input_arguments, open_input
+from mtkf_ros.replay.inputs import add_input_arguments, input_files, open_input
 from mtkf_ros.replay.lives import TargetsSummary
 from mtkf_ros.replay.outputs import STANDARD_OUTPUT, open_output, output_kind, output_path
 from mtkf_ros.replay.progress import progress
@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    inputs = [Path(name) for name in (args.input, args.config, args.truth) if name]
+    inputs = input_files(args)
     _check_outputs(args, inputs)
     with open_input(args) as recording:
         truth = None if args.truth is None else Truth(args.truth, recording)

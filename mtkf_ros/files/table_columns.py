@@ -12,13 +12,28 @@ from typing import Any, NamedTuple
 
 from mtkf_ros.files.cells import NANOSECONDS
 from mtkf_ros.files.table_layout import heading
-from mtkf_ros.input.mapping.items import MAX_DETECTIONS, Fields, split_unit, unit_factor
+from mtkf_ros.input.mapping.items import (
+    MAX_DETECTIONS,
+    SIGNED,
+    Fields,
+    kind_of,
+    split_sign,
+    split_unit,
+    unit_factor,
+    unit_in_name,
+)
 
 # The endings under which a value's parts stand in columns of their own, each in its order.
 _PARTS: dict[str, list[tuple[str, ...]]] = {
     "position": [(".x", ".y", ".z"), ("_x", "_y", "_z"), ("[0]", "[1]", "[2]")],
     "orientation": [(".x", ".y", ".z", ".w"), ("_x", "_y", "_z", "_w")],
     "stamp": [(".sec", ".nanosec"), (".secs", ".nsecs"), (".sec", ".nsec")],
+    "box": [
+        (".left", ".top", ".right", ".bottom"),
+        ("_left", "_top", "_right", "_bottom"),
+        (".xmin", ".ymin", ".xmax", ".ymax"),
+        ("[0]", "[1]", "[2]", "[3]"),
+    ],
     "id": [("[0]",)],
 }
 _INDEX = re.compile(r"\[\d+\]")
@@ -27,8 +42,8 @@ _INDEX = re.compile(r"\[\d+\]")
 class Column(NamedTuple):
     place: int
     name: str
-    unit: str
-    scale: Any  # to metres, radians, nanoseconds or a share
+    unit: str  # as stated in brackets or at the end of the name, or ""
+    scale: Any  # to metres, radians, nanoseconds or a share; negative for a name with a minus
 
 
 Slot = dict[str, list[Column]]  # one detection's columns, by key
@@ -72,15 +87,17 @@ class Headings:
             self._texts += added
             self.units += [""] * len(added)
 
-    def slots(self, fields: Fields) -> list[Slot]:
-        """The columns of each detection that a row can hold."""
+    def slots(self, fields: Fields, keep_unit: bool = False) -> list[Slot]:
+        """The columns of each detection that a row can hold. `keep_unit` is for the position."""
         found = {
-            (key, part): self.find(key, name, part, whole=len(names) == 1)
+            (key, part): self._find(
+                key, name, part, len(names) == 1, keep_unit and key == "position"
+            )
             for key, names in fields.items()
             for part, name in enumerate(names)
         }
         slots = []
-        for index in found["position" if "position" in fields else "range", 0]:
+        for index in found[str(kind_of(fields)), 0]:
             slot: Slot = {}
             for (key, part), columns in found.items():
                 if index not in columns and None not in columns:
@@ -88,34 +105,58 @@ class Headings:
                         f"fields.{key}: {fields[key][part]} does not match the positions"
                     )
                 slot.setdefault(key, []).extend(columns.get(index) or columns[None])
+            if "box" in slot and len(slot["box"]) != 4:
+                raise ValueError("fields.box needs four columns: left, top, right and bottom")
             slots.append(slot)
         return slots
 
-    def find(
-        self, key: str, name: str, part: int = 0, whole: bool = True
+    def places(self, key: str, names: Sequence[str]) -> list[int]:
+        """The columns that these names stand for. Of an array, those of its first item."""
+        found = (self._find(key, name, 0, len(names) == 1, True) for name in names)
+        return [column.place for one in found for column in next(iter(one.values()))]
+
+    def has(self, key: str, names: Sequence[str]) -> bool:
+        try:
+            return bool(self.places(key, names))
+        except ValueError:
+            return False
+
+    def _find(
+        self, key: str, name: str, part: int, whole: bool, keep_unit: bool
     ) -> dict[int | None, list[Column]]:
         """A name's columns for each index that its [] stands for, or else for None."""
-        bare, unit = split_unit(name)
+        is_heading = split_unit(name)[0] in self.names  # which may itself begin with a minus
+        sign, unsigned = (1, name) if is_heading else split_sign(name)
+        if sign < 0 and key not in SIGNED:
+            raise ValueError(f"fields.{key} cannot be negated")
+        bare, unit = split_unit(unsigned)
         places = self._places(bare, unit, _PARTS.get(key, []) if whole else [])
         if not places and bare.isdecimal() and 1 <= int(bare) <= len(self.names):
             places = {None: [int(bare) - 1]}
         if not places:
             there = ", ".join(repr(text) for text in self._texts[:100] if text)
             there = there or f"1 to {len(self.names)}"
-            raise ValueError(f"fields.{key}: there is no column {name!r}, but {there}")
+            raise ValueError(f"fields.{key}: there is no column {unsigned!r}, but {there}")
+
+        def column(place: int, part: int) -> Column:
+            name = self.names[place] or f"column {place + 1}"
+            stated = unit or self.units[place] or unit_in_name(key, name)
+            scale = 1.0 if keep_unit else self._scale(key, place, stated, part)
+            return Column(place, name, stated, sign * scale)
+
         return {
-            index: [self._column(key, place, unit, part + k) for k, place in enumerate(group)]
+            index: [column(place, part + k) for k, place in enumerate(group)]
             for index, group in places.items()
         }
 
-    def _column(self, key: str, place: int, unit: str, part: int) -> Column:
-        name, unit = self.names[place] or f"column {place + 1}", unit or self.units[place]
+    def _scale(self, key: str, place: int, unit: str, part: int) -> Any:
+        name = self.names[place] or f"column {place + 1}"
         default: Any = 1.0
         if key == "stamp":
             is_time = self.is_rostopic and (place == 0 or name.endswith("stamp"))
             default = 1 if part or is_time else NANOSECONDS
         try:
-            return Column(place, name, unit, unit_factor(key, name, unit, default))
+            return unit_factor(key, name, unit, default)
         except ValueError as error:
             raise ValueError(f"{name}: {error}. Give it in fields.{key}, after the name") from None
 

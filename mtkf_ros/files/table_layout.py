@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 from mtkf_ros.files import FileError
 from mtkf_ros.files.cells import tidy
-from mtkf_ros.input.mapping.items import split_unit
+from mtkf_ros.input.mapping.items import UNITS, split_unit
 
 TIME_NAMES = ("t", "time", "timestamp", "stamp", "__time")
 
 # None stands for runs of spaces. A comma may be a decimal mark, so it comes late.
 _DELIMITERS = (";", "\t", "|", ",", None)
 _UNIT = re.compile(
-    r"[mun\u03bc]?s|sec(ond)?s?|[kcm]?m|met(re|er)s?|ft|px|kg|units?|deg|rad|\u00b0", re.I
+    "|".join(re.escape(unit) for known, *_ in UNITS.values() for unit in known) + "|kg|units?", re.I
 )
 _NUMERIC = re.compile(r"[-+(]?[.,]?\d[-+\d.,:/ '()TZeE]*|[-+]?(nan|inf)", re.I)
 
@@ -65,7 +65,7 @@ def find_layout(lines: Sequence[str], path: Path, prefer: str) -> Layout:
     layout = _by_names(lines, prefer)
     if layout is None and any("\x00" in line for line in lines):
         raise FileError(f"{path} is neither a bag nor a table of text")
-    layout = layout or _by_numbers(lines)
+    layout = layout or _by_numbers(lines, 2) or _by_numbers(lines, 1)
     if layout is None and sum(bool(tidy(line)) for line in lines) == 1:
         raise FileError(f"{path} has no rows")
     if layout is None:
@@ -112,11 +112,11 @@ def _by_names(lines: Sequence[str], prefer: str) -> Layout | None:
     return found
 
 
-def _by_numbers(lines: Sequence[str]) -> Layout | None:
-    """The line of names above the first rows of numbers, or no header if there is none."""
+def _by_numbers(lines: Sequence[str], least: int) -> Layout | None:
+    """The line of names above the first rows with `least` numbers, or no header if none is."""
     tables = {delimiter: [split(line, delimiter) for line in lines] for delimiter in _DELIMITERS}
     data = {
-        delimiter: [k for k, row in enumerate(rows) if sum(map(is_numeric, row)) > 1]
+        delimiter: [k for k, row in enumerate(rows) if sum(map(is_numeric, row)) >= least]
         for delimiter, rows in tables.items()
     }
     most = max(map(len, data.values()))
@@ -130,7 +130,7 @@ def _by_numbers(lines: Sequence[str]) -> Layout | None:
         row = rows[number - 1]
         names = [cell for cell in row if tidy(cell).strip("-=:")]
         is_units = _are_units(row) and number > 1 and len(rows[number - 2]) == len(row)
-        if len(names) > 1 and 2 * sum(map(is_numeric, names)) < len(names) and not is_units:
+        if len(names) >= least and 2 * sum(map(is_numeric, names)) < len(names) and not is_units:
             return Layout(number, delimiter, row)
     return Layout(first, delimiter, [""] * usual)
 

@@ -14,8 +14,9 @@ from mtkf_ros.files.cells import Notation, notation_of, parse_number, parse_time
 from mtkf_ros.files.table_columns import Column, Slot
 from mtkf_ros.input.mapping.items import Item, quaternion
 
-_VALUES = ("position", "range", "bearing", "elevation")
+_VALUES = ("position", "range", "bearing", "elevation", "box", "rssi")
 _WHOLE = re.compile(r"(-?\d+)[.,]0+")  # PlotJuggler and spreadsheets write the id 4 as 4.0
+_SCIENTIFIC = re.compile(r"\d\.\d+e\+0\d", re.I)  # and NumPy as 4.000000e+00
 
 
 class RowReader:
@@ -36,7 +37,7 @@ class RowReader:
         self._slots, self._width, self._delimiter = slots, width, delimiter
         self._exact, self._sparse = exact, sparse
         self.values = [[c for key in _VALUES for c in slot.get(key, [])] for slot in slots]
-        places = [column.place for column in (*slots[0]["stamp"], *self.values[0])]
+        places = [column.place for column in (*slots[0].get("stamp", []), *self.values[0])]
         columns = [[row[n] for row in sample if n < len(row)] for n in places]
         everything = [cell for column in columns for cell in column]
         common = notation_of(everything)
@@ -51,7 +52,7 @@ class RowReader:
     def quick(self) -> Callable[[list[str]], tuple[int, tuple[float, ...]]] | None:
         """What reads a row of plain numbers, or raises ValueError. None if the table has more."""
         slot, values = self._slots[0], self.values[0]
-        if len(self._slots) * len(slot["stamp"]) * len(self._marks) > 1:
+        if len(self._slots) * len(slot.get("stamp", [])) * len(self._marks) != 1:
             return None
         if any(column.scale != 1.0 for column in values):
             return None
@@ -82,18 +83,23 @@ class RowReader:
 
     def _item(self, cells: list[str], slot: Slot, values: list[Column], misfit: str = "") -> Item:
         problems: list[str] = []
-        times = [self._read(cells, column, problems, is_time=True) for column in slot["stamp"]]
+        times = [self._read(cells, one, problems, is_time=True) for one in slot.get("stamp", [])]
         stamp = None if problems else sum(times)
         z = tuple(self._read(cells, column, problems) for column in values)
         if misfit:
             return Item((math.nan,) * len(z), stamp, fault=Status.UNREADABLE, reason=misfit)
-        frame, sensor, name, label = (
+        frame, name, label = (
             _text(_cell(cells, slot[key][0])) if key in slot else None
-            for key in ("frame", "sensor", "id", "label")
+            for key in ("frame", "id", "label")
         )
+        sensor = sensor_name(cells, slot["sensor"][0].place) or None if "sensor" in slot else None
         score = self._read(cells, slot["score"][0], []) if "score" in slot else None
         turn = quaternion([self._read(cells, column, []) for column in slot.get("orientation", [])])
         item = Item(z, stamp, frame or "", sensor, name, label, score, turn)
+        if "range_rate" in slot and math.isfinite(
+            rate := self._read(cells, slot["range_rate"][0], [])
+        ):
+            item = item._replace(range_rate=rate)
         return item._replace(fault=Status.UNREADABLE, reason=problems[0]) if problems else item
 
     def _read(
@@ -113,6 +119,12 @@ class RowReader:
             shown = f" {cell[:50]!r}" if cell else ""
             problems.append(f"{column.name}{shown} {error}")
             return math.nan
+
+
+def sensor_name(cells: list[str], place: int) -> str:
+    """The sensor that a row names in this column, or ""."""
+    text = (_text(cells[place].strip()) or "") if place < len(cells) else ""
+    return f"{float(text):.10g}" if _SCIENTIFIC.fullmatch(text) else text.lstrip("/")
 
 
 def _cell(cells: list[str], column: Column) -> str:

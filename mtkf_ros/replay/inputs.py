@@ -5,16 +5,23 @@ from __future__ import annotations
 import argparse
 import math
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from mtkf_core import Settings
+from mtkf_core.settings import DEFAULT_SENSOR
 from mtkf_core.simulation import SCENARIOS, simulate
 from mtkf_ros.files import FileError
+from mtkf_ros.files.anchor_table import read_anchors
 from mtkf_ros.files.bag_reader import BagReader, is_bag
 from mtkf_ros.files.settings_reader import parse_assignments, read_settings
+from mtkf_ros.files.table_text import TableText
+from mtkf_ros.replay.course import Poses
+from mtkf_ros.replay.range_check import check_ranges
 from mtkf_ros.replay.recordings import BagRecording, Recording, Window
 from mtkf_ros.replay.sensors import Given, bag_sensors, table_sensor
+from mtkf_ros.replay.table_sensors import Sharing
 from mtkf_ros.replay.tables import TableRecording
 from mtkf_ros.replay.topics import find_topic
 
@@ -42,6 +49,14 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     """Add INPUT and the options that say how to read it."""
     add_source_arguments(parser)
     parser.add_argument(
+        "more_inputs",
+        nargs="*",
+        default=[],
+        type=Path,
+        metavar="TABLE",
+        help="further tables, such as one for each sensor, which are merged by time",
+    )
+    parser.add_argument(
         "--config",
         metavar="FILE",
         help=f"a ROS 2 parameter file, or a scenario whose settings to use: {', '.join(SCENARIOS)}",
@@ -62,6 +77,28 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         "sensor's key alone, such as mean_gain=1.05, is for every sensor; may be repeated",
     )
     parser.add_argument(
+        "--anchors",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="add a sensor for each anchor or receiver in this table, which has the columns "
+        "anchor, x, y and perhaps z; may be repeated",
+    )
+    parser.add_argument(
+        "--poses",
+        type=Path,
+        metavar="FILE",
+        help="for a table: where its sensor was, as the columns t, x, y, z, qx, qy, qz and qw",
+    )
+    parser.add_argument(
+        "--rate",
+        type=_rate,
+        metavar="HZ",
+        help="for a table with no time: its rows per second, or its frames per second if a column "
+        "named frame or by fields.stamp counts those",
+    )
+    parser.add_argument(
         "--start",
         type=_seconds,
         default=0.0,
@@ -77,29 +114,73 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def input_files(args: argparse.Namespace) -> list[Path]:
+    """Every file that the arguments name to be read, and that no output may replace."""
+    names = [args.input, *args.more_inputs, *args.anchors, args.poses, args.config]
+    return [Path(name) for name in (*names, getattr(args, "truth", None)) if name]
+
+
 @contextmanager
 def open_input(args: argparse.Namespace) -> Iterator[Recording]:
     """The recording that the arguments name. Raises FileError or SettingsError."""
     given = Given(_config(args.config), parse_assignments(args.set))
-    window = Window(args.start, args.duration)
-    if not args.input.exists():
-        raise FileError(f"{args.input} does not exist")
-    if is_bag(args.input):
-        with BagReader(args.input, args.msg_path) as bag:
-            truth = getattr(args, "truth", None)
-            try:
-                topics = bag_sensors(
-                    given, args.topic, bag, truth and find_topic(truth, bag.topics)
-                )
-            except FileError as error:
-                raise FileError("\n".join([str(error), *bag.problems])) from None
-            given.check_unused(topics)
-            yield BagRecording(args.input, given.merged(topics), window, bag)
-    else:
-        sensors = table_sensor(given, args.topic)
-        given.check_unused(sensors)
-        with closing(TableRecording(args.input, given.merged(sensors), window)) as recording:
-            yield recording
+    paths = [args.input, *args.more_inputs]
+    for path in paths:
+        if not path.exists():
+            raise FileError(f"{path} does not exist")
+        if len(paths) > 1 and is_bag(path):
+            raise FileError(f"only tables can be replayed together, and {path} is a bag")
+        if sum(map(path.samefile, filter(Path.exists, paths))) > 1:
+            raise FileError(f"{path} is given twice")
+    opened = _bag if is_bag(args.input) else _tables
+    with opened(args, given, Window(args.start, args.duration)) as recording:
+        check_ranges(recording)
+        yield recording
+
+
+@contextmanager
+def _bag(args: argparse.Namespace, given: Given, window: Window) -> Iterator[Recording]:
+    if args.rate or args.poses:
+        raise FileError(f"--rate and --poses are for tables, and {args.input} is a bag")
+    for name in _place_anchors(given, args.anchors):
+        given.sensors[name].setdefault("measures", "range")
+    with BagReader(args.input, args.msg_path) as bag:
+        truth = getattr(args, "truth", None)
+        try:
+            topics = bag_sensors(given, args.topic, bag, truth and find_topic(truth, bag.topics))
+        except FileError as error:
+            raise FileError("\n".join([str(error), *bag.problems])) from None
+        given.check_unused(topics)
+        yield BagRecording(args.input, given.merged(topics), window, bag)
+
+
+@contextmanager
+def _tables(args: argparse.Namespace, given: Given, window: Window) -> Iterator[Recording]:
+    declared = given.named()
+    anchors = _place_anchors(given, args.anchors)
+    names = table_sensor(given, args.topic) if args.topic else [*declared, *anchors]
+    topics = {name: given.sensors.get(name, {}).get("topic") for name in names or [DEFAULT_SENSOR]}
+    given.check_unused(topics)
+    with ExitStack() as stack:
+        texts = [stack.enter_context(TableText(path)) for path in (args.input, *args.more_inputs)]
+        is_open = {*topics} <= {DEFAULT_SENSOR, *anchors}
+        settings = Settings.from_dict(given.merged(topics))
+        sharing = Sharing(texts, settings, anchors, is_open, args.rate)
+        for name in sharing.added:
+            given.sensors[name], topics[name] = dict(given.sensors.get(DEFAULT_SENSOR, {})), None
+        flat = given.merged(topics)
+        if not any(DEFAULT_SENSOR in (one.reader, *one.sensors) for one in sharing.shares):
+            flat = {k: v for k, v in flat.items() if not k.startswith(f"sensors.{DEFAULT_SENSOR}.")}
+        poses = Poses(args.poses, args.rate) if args.poses else None
+        yield TableRecording(sharing.shares, flat, window, anchors, args.rate, poses)
+
+
+def _place_anchors(given: Given, paths: list[Path]) -> list[str]:
+    """Declares a sensor for each anchor. An `origin` in the settings goes before the table's."""
+    places = read_anchors(paths)
+    for name, place in places.items():
+        given.sensors.setdefault(name, {}).setdefault("origin", place)
+    return list(places)
 
 
 def _config(name: str | None) -> dict[str, Any]:
@@ -121,3 +202,10 @@ def _seconds(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"needs a number of seconds, 0 or more, not {text!r}")
+
+
+def _rate(text: str) -> float:
+    with suppress(ValueError):
+        if 1e-3 <= float(text) <= 1e9:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"needs a rate in Hz, 0.001 or more, not {text!r}")

@@ -45,6 +45,8 @@ class Recording(ABC):
 
     has_ids = False  # whether a detection may have an id
     has_arrays = False  # whether a frame may hold several
+    unit: float | None = 1.0  # the metres in one unit of its lengths, if that is known
+    range_field = "range"  # where it keeps ranges, unless the settings say
     selection: Selection  # of the last pass
 
     def __init__(self, path: Path, given: dict[str, Any], window: Window) -> None:

@@ -1,68 +1,86 @@
-"""A table as a stream of Frames."""
+"""One or several tables as a stream of Frames."""
 
 from __future__ import annotations
 
+import heapq
 import logging
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from mtkf_core import Detection, Frame, Measurement, Pose, Status
-from mtkf_ros.files import FileError
-from mtkf_ros.files.table_reader import TableReader
-from mtkf_ros.input.conversion import frame_name
+from mtkf_core import Detection, Frame, Measurement, Status
+from mtkf_core.settings.sections import ANCHOR_KINDS
+from mtkf_ros.files.table_columns import Headings
+from mtkf_ros.files.table_sample import Sample
+from mtkf_ros.files.table_text import TableText
+from mtkf_ros.input.cameras import View, given_camera, with_camera
+from mtkf_ros.input.conversion import NANOSECONDS, frame_name
 from mtkf_ros.input.mapping import checks
-from mtkf_ros.input.mapping.items import Item, is_optical
-from mtkf_ros.input.mapping.selection import Selection, check_selectable, quoted, reading_sensors
+from mtkf_ros.input.mapping.items import TIMES, Item, split_unit
+from mtkf_ros.input.mapping.selection import Selection, quoted
 from mtkf_ros.input.pipeline import refused
 from mtkf_ros.input.stamps import Stamps
+from mtkf_ros.replay.course import Poses
 from mtkf_ros.replay.recordings import Recording, Stamped, Window
+from mtkf_ros.replay.table_sensors import Share
+from mtkf_ros.replay.table_sources import Source, open_sources, with_measures
 
 _new = tuple.__new__  # as in the pipeline
+
+Row = tuple[int, Source, list[Item]]  # with its line's number
 
 logger = logging.getLogger("mtkf")
 
 
 class TableRecording(Recording):
-    """A table's rows, as fixes from the world's origin. Each row is a frame of its own."""
+    """The rows of some tables, merged by time. Each row is a frame of its own.
 
-    def __init__(self, path: Path, given: dict[str, Any], window: Window) -> None:
-        super().__init__(path, given, window)
-        sensors = self.settings.sensors
-        self._sensor = max(
-            reading_sensors(self.settings), key=lambda n: bool(sensors[n].fields.sensor)
-        )
-        fields, is_one = sensors[self._sensor].fields.given(), self.settings.targets == "one"
-        self._table = TableReader(path, fields=fields, one_target=is_one)
+    A sensor is at its `origin`, or else where `poses` has it, or else at the world's origin.
+    """
+
+    def __init__(
+        self,
+        shares: Sequence[Share],
+        given: dict[str, Any],
+        window: Window,
+        anchors: Collection[str] = (),
+        rate: float | None = None,
+        poses: Poses | None = None,
+    ) -> None:
+        is_one = given.get("targets") in (None, "one")
+        keep_unit = len(shares) == 1 and not anchors and poses is None
+        self._sources = open_sources(shares, rate=rate, one_target=is_one, keep_unit=keep_unit)
+        super().__init__(shares[0].text.path, with_measures(given, self._sources, anchors), window)
+        for source in self._sources:
+            source.fit(self.settings)
+        self._texts = list(dict.fromkeys(share.text for share in shares))
+        self._rate, self._poses = rate, poses
+        self._views = {name: View(given_camera(own)) for name, own in self.settings.sensors.items()}
         self._stamps, self.selection = Stamps(), Selection(self.settings)
         self._world, self._checked = self.settings.world_frame, False
-        self.has_ids, self.has_arrays = "id" in self._table.fields, self._table.has_arrays
-        try:
-            check_selectable(sensors[self._sensor], self._table.fields)
-            self._pose = self._home()
-        except ValueError as error:
-            self.close()
-            raise FileError(f"{path}: {error}") from None
-
-    def close(self) -> None:
-        self._table.close()
+        tables = [source.table for source in self._sources]
+        self.has_ids = any("id" in table.fields for table in tables)
+        self.has_arrays = any(table.has_arrays for table in tables)
+        self.range_field = next(
+            (t.fields["range"][0] for t in tables if t.kind == "range"), "range"
+        )
+        self.unit = tables[0].unit if keep_unit else 1.0
 
     def frames(self) -> Iterator[Stamped]:
         self._stamps, self.selection = Stamps(), Selection(self.settings)
-        is_bare = self._table.fields.keys() == {"stamp", "position"}
-        return self._bare() if is_bare and not self.has_arrays else self._selected()
+        source, *others = self._sources
+        is_bare = source.table.fields.keys() == {"stamp", "position"} and not self.has_arrays
+        return self._bare(source) if is_bare and not (others or self._poses) else self._selected()
 
     def progress(self) -> float:
-        return self._table.position / max(self._table.size, 1)
+        size = sum(text.size for text in self._texts)
+        return sum(text.position for text in self._texts) / max(size, 1)
 
     def length(self) -> int:
-        count = 0
-        for count, _ in enumerate(self._table, 1):
-            if count == 5000:
-                return round(count / self.progress())
-        return count
+        return sum(source.length() for source in self._sources)
 
     def origin(self) -> int:
         return self._stamps.stamp(0.0)
@@ -72,29 +90,26 @@ class TableRecording(Recording):
         return self._world
 
     def problems(self) -> list[str]:
-        skipped = self._table.skipped
-        return [f"{skipped:,} rows hold no position"] * bool(skipped) + super().problems()
+        whole = [source.table for source in self._sources if not source.share.options]
+        skipped = [(table.skipped, table.kind) for table in whole if table.skipped]
+        return [f"{count:,} rows hold no {kind}" for count, kind in skipped] + super().problems()
 
-    def _home(self) -> Pose | None:
-        """The pose that lets the tracker drop spare axes, if it has to."""
-        size, sizes = self._table.dimensions, self.settings.sizes()
-        own = self.settings.sensors[self._sensor]
-        is_distance = bool(own.fields.range) and size == 1
-        if checks.gives_ranges(self._sensor, is_distance, size == 1, self.settings):
-            return None
-        size = 3 if own.fields.bearing and is_optical(own.frame or "") else size
-        spare = self.settings.dimensions is not None and sizes[0] < size
-        if size not in sizes and not spare:
-            raise ValueError(
-                f"it has the columns {', '.join('xyz'[:size])}, but the settings "
-                f"are for {' or '.join(map(str, sizes))} dimensions"
-            )
-        return Pose.IDENTITY if spare else None
+    def clock(self, path: Path) -> dict[str, Any]:
+        """TableReader's keywords that read another table's time as the input's is read.
 
-    def _bare(self) -> Iterator[Stamped]:
+        A time of the same name may yet be in seconds, so its unit goes by the size of its numbers.
+        """
+        own = [one for one in self._sources if path.exists() and path.samefile(one.table.path)]
+        source = (own or self._sources)[0]
+        stamp = source.share.fields.get("stamp")
+        if stamp and (own or (path.is_file() and _has_like_times(path, source.share.text, stamp))):
+            return {"rate": self._rate, "fields": {"stamp": stamp}}
+        return {"rate": self._rate}
+
+    def _bare(self, source: Source) -> Iterator[Stamped]:
         """The short way, for nothing but times and positions."""
-        sensor, seconds, pose = self._sensor, self._stamps.seconds, self._pose
-        for line, stamp, values, problem in self._part(self._table, itemgetter(1)):
+        sensor, seconds, pose = source.share.reader, self._stamps.seconds, source.pose
+        for line, stamp, values, problem in self._part(source.table, itemgetter(1)):
             t = math.nan if stamp is None else seconds(stamp)
             if problem:
                 yield stamp, refused(t, sensor, Status.UNREADABLE, f"line {line}: {problem}")
@@ -107,39 +122,57 @@ class TableRecording(Recording):
                 yield stamp, _new(Frame, (t, (detection,), sensor, pose, 0.0, None))
 
     def _selected(self) -> Iterator[Stamped]:
-        for row in self._part(self._table.items(), lambda row: row[0].stamp):
-            for (sensor, stamp, frame), items in self.selection.groups(self._sensor, row).items():
+        for _, source, row in self._part(self._rows(), _stamp):
+            share, kind = source.share, source.table.kind
+            if share.unnamed:
+                row = [item._replace(sensor=item.sensor or share.unnamed) for item in row]
+            elif "sensor" in share.fields:  # a row that names no sensor is not the reader's
+                row = [_named(item) for item in row]
+            groups = self.selection.groups(share.reader, row, kind)
+            for (sensor, stamp, frame), items in groups.items():
                 t = math.nan if stamp is None else self._stamps.seconds(stamp)
-                measures = self._measures(sensor)
-                placed = (self._placed(item, sensor, frame_name(frame)) for item in items)
-                detections = [item.detection(t, sensor, self._pose, measures) for item in placed]
-                yield stamp, Frame(t, detections, sensor, self._pose)
+                measures, pose = source.measures(self.settings.sensors[sensor]), source.pose
+                camera = self._views[sensor].camera if kind == "box" else None
+                if camera:
+                    items = [with_camera(item, self._views[sensor]) for item in items]
+                if self._poses is None or self.settings.sensors[sensor].origin or stamp is None:
+                    items = [
+                        self._placed(one, sensor, frame_name(frame), measures) for one in items
+                    ]
+                elif (pose := self._poses.at(stamp)) is None:
+                    cause = f"{self._poses.path} has no pose at its time"
+                    items = [_refused(item, Status.NO_TRANSFORM, cause) for item in items]
+                detections = [item.detection(t, sensor, pose, measures) for item in items]
+                yield stamp, Frame(t, detections, sensor, pose, camera=camera)
 
-    def _measures(self, sensor: str) -> str | None:
-        """A distance that is tracked in one dimension may be zero."""
-        given, fields = self.settings.sensors[sensor].measures, self._table.fields
-        is_distance = "range" in fields and "bearing" not in fields
-        return "coordinates" if is_distance and given in (None, "position") else given
+    def _rows(self) -> Iterator[Row]:
+        """Each table's rows stay in their order."""
+        tables = []
+        for text in self._texts:
+            prefix = f"{text.path.name}, " * (len(self._texts) > 1)
+            readers = (_lines(one, prefix) for one in self._sources if one.share.text is text)
+            tables.append(heapq.merge(*readers, key=itemgetter(0)))
+        if len(tables) == 1:
+            return iter(tables[0])
+        return map(itemgetter(1), heapq.merge(*map(_timed, tables), key=itemgetter(0)))
 
-    def _placed(self, item: Item, sensor: str, frame: str) -> Item:
+    def _placed(self, item: Item, sensor: str, frame: str, measures: str | None) -> Item:
         """Where rows name their frame, only those in the world frame can be used."""
         own = self.settings.sensors[sensor]
         if item.fault is not None or own.origin:
             return item
-        if own.measures == "range":
-            cause = "a table has no tf, so an anchor needs its `origin`"
-            return item._replace(fault=Status.NO_TRANSFORM, reason=cause)
+        if own.measures in ANCHOR_KINDS:
+            cause = "a table has no tf, so an anchor needs its `origin`, or a row in --anchors"
+            return _refused(item, Status.NO_TRANSFORM, cause)
         if not item.frame:
             return item
-        if self._world is None and checks.lacks_depth(
-            item.z, self._measures(sensor), self.settings
-        ):
+        if self._world is None and checks.lacks_depth(item.z, measures, self.settings):
             return item
         self._world = self._world or frame
         if frame != self._world:
             cause = f"it is in {quoted(frame)}, not world_frame {self._world!r}: a table has no tf"
-            return item._replace(fault=Status.NO_TRANSFORM, reason=cause)
-        if not self._checked and any(item.z):
+            return _refused(item, Status.NO_TRANSFORM, cause)
+        if not self._checked and any(item.z) and measures != "box":
             self._checked = True
             if text := checks.doubt(item.z, frame, True, self.settings.dimensions):
                 logger.warning(f"{self.path}: {text}")
@@ -157,3 +190,53 @@ class TableRecording(Recording):
                 inside = bounds[0] <= stamp < bounds[1]
             if inside:
                 yield row
+
+
+def _stamp(row: Row) -> int | None:
+    stamp: int | None = row[2][0].stamp
+    return stamp
+
+
+def _lines(source: Source, prefix: str) -> Iterator[Row]:
+    return ((line, source, items) for line, items in source.table.lines(prefix))
+
+
+def _refused(item: Item, fault: Status, cause: str) -> Item:
+    return item if item.fault else item._replace(fault=fault, reason=cause)
+
+
+def _named(item: Item) -> Item:
+    return item if item.sensor else _refused(item, Status.UNKNOWN_SENSOR, "it names no sensor")
+
+
+def _timed(rows: Iterable[Row]) -> Iterator[tuple[float, Row]]:
+    """Each row with the time at which it is merged, which never falls.
+
+    That is its stamp, but no later than the next: one wild stamp would hold back all rows below it.
+    """
+    time, stamp = -math.inf, -math.inf
+    held: list[Row] = []
+    for following, group in groupby(rows, _stamp):
+        if following is None:
+            held += group
+            continue
+        time = max(time, min(stamp, following) if following >= time else stamp)
+        yield from ((time, row) for row in held)
+        stamp, held = following, list(group)
+    yield from ((max(time, stamp), row) for row in held)
+
+
+def _has_like_times(path: Path, text: TableText, stamp: Sequence[str]) -> bool:
+    """Whether a table has the input's time column, with no unit of its own and of a like size."""
+    sizes = []
+    with TableText(path, "true_") as other:
+        for one in (other, text):
+            headings = Headings(one.layout.header)
+            if not headings.has("stamp", stamp):
+                return False
+            place = headings.places("stamp", stamp)[0]
+            if one is other and headings.units[place]:
+                return False
+            sizes.append(Sample(headings, one.data).largest(place))
+    unit = split_unit(stamp[0])[1]
+    return not unit or sizes[0] * math.sqrt(NANOSECONDS / TIMES.get(unit, NANOSECONDS)) >= sizes[1]

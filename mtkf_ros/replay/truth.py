@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from array import array
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -16,61 +15,15 @@ import numpy as np
 from mtkf_core import Pose, metrics
 from mtkf_ros.files import FileError
 from mtkf_ros.files.bag_reader import is_bag
-from mtkf_ros.files.table_reader import TableReader
+from mtkf_ros.files.table_reference import open_reference
 from mtkf_ros.input.conversion import NANOSECONDS, RANGE, frame_name
 from mtkf_ros.input.mapping.selection import Tally
+from mtkf_ros.replay.course import Course
 from mtkf_ros.replay.recordings import BagRecording, Recording, Window
+from mtkf_ros.replay.tables import TableRecording
 from mtkf_ros.replay.topics import find_topic, require_topic
 
-# The truth is interpolated across a second, or across this many of its usual steps if that is more.
-MAX_STEPS = 3
-
 Fix = tuple[int, Sequence[float]]
-
-
-class Course:
-    """One target's true positions. All are added before any is asked for."""
-
-    def __init__(self) -> None:
-        self._stamps, self._values, self._size = array("q"), array("d"), 0
-
-    def add(self, stamp: int, position: Sequence[float]) -> None:
-        size = self._size = self._size or len(position)
-        if size and len(position) == size and math.hypot(*position) < 1e100:
-            self._stamps.append(stamp)
-            self._values.extend(position)
-
-    @property
-    def times(self) -> np.ndarray:
-        return self._path[0]
-
-    def meets(self, first: int, last: int) -> bool:
-        """Whether some of it lies between these stamps."""
-        return bool(self.times[0] <= last and first <= self.times[-1])
-
-    def at(self, stamps: np.ndarray, dimensions: int) -> np.ndarray:
-        """The position at each stamp. NaN outside the truth, in its gaps and for axes it lacks."""
-        times, positions, widest = self._path
-        result = np.full((len(stamps), dimensions), np.nan)
-        if len(times):
-            after = np.searchsorted(times, stamps).clip(max=len(times) - 1)
-            before = np.where(times[after] == stamps, after, (after - 1).clip(min=0))
-            gap = times[after] - times[before]
-            inside = (times[before] <= stamps) & (stamps <= times[after]) & (gap <= widest)
-            share = ((stamps - times[before]) / gap.clip(min=1))[:, None]
-            between = (1.0 - share) * positions[before] + share * positions[after]
-            result[inside, : positions.shape[1]] = between[inside, :dimensions]
-        return result
-
-    @cached_property
-    def _path(self) -> tuple[np.ndarray, np.ndarray, float]:
-        """Sorted stamps, their positions, and the widest gap to interpolate."""
-        order = np.argsort(self._stamps, kind="stable")
-        times = np.array(self._stamps, np.int64)[order]
-        positions = np.reshape(self._values, (len(times), self._size))[order]
-        steps = np.diff(times)
-        usual = float(np.median(steps[steps > 0])) if steps.any() else 0.0
-        return times, positions, max(NANOSECONDS, MAX_STEPS * usual)
 
 
 class Truth:
@@ -133,14 +86,17 @@ class Truth:
         return next((courses[name] for name in wanted), Course())
 
     def _from_table(self, path: Path) -> Iterator[tuple[str | None, Fix]]:
-        with TableReader(path, prefer="true_") as table:
+        recording = self._recording
+        options = recording.clock(path) if isinstance(recording, TableRecording) else {}
+        with open_reference(path, "--truth", prefer="true_", **options) as table:
+            scale = table.unit / recording.unit if table.unit and recording.unit else 1.0
             if "id" in table.fields:
                 items = (item for row in table.items() for item in row if item.fault is None)
-                yield from ((item.id, (item.stamp, item.z)) for item in items)
-                return
-            for _, stamp, values, problem in table:
-                if stamp is not None and not problem:
-                    yield None, (stamp, values)
+                rows = ((item.id, item.stamp, item.z) for item in items)
+            else:
+                rows = ((None, stamp, z) for _, stamp, z, problem in table if not problem)
+            for name, stamp, z in rows:
+                yield name, (stamp, z if scale == 1.0 else [scale * value for value in z])
 
     def _settings(self, recording: BagRecording, topic: str) -> dict[str, Any]:
         size = 1 if recording.bag.topics[topic].type == RANGE else None

@@ -15,7 +15,7 @@ from mtkf_core import Measurement, Status, Track, Tracker
 from mtkf_ros.files import FileError
 from mtkf_ros.files.output import check_output
 from mtkf_ros.files.settings_writer import write_settings
-from mtkf_ros.replay.inputs import add_input_arguments, open_input
+from mtkf_ros.replay.inputs import add_input_arguments, input_files, open_input
 from mtkf_ros.replay.progress import progress
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.run import rows
@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    inputs = [Path(name) for name in (args.input, args.config) if name]
+    inputs = input_files(args)
     check_output(args.output, args.force, inputs)
     with open_input(args) as recording:
         if recording.settings.targets != "one":

@@ -7,7 +7,8 @@ import threading
 import pytest
 
 from mtkf_ros.files import FileError
-from mtkf_ros.files.table_reader import MAX_LINE_LENGTH, TableReader
+from mtkf_ros.files.table_reader import TableReader
+from mtkf_ros.files.table_text import MAX_LINE_LENGTH
 
 CLEAN = "t,x,y\n0.5,1234.5,-2.25\n1.25,1.125,3\n"
 ROWS = [(500_000_000, (1234.5, -2.25), ""), (1_250_000_000, (1.125, 3.0), "")]
@@ -170,7 +171,7 @@ def test_line_numbers_progress_and_a_second_pass_over_a_pipe(tmp_path):
     os.mkfifo(pipe := tmp_path / "pipe")
     threading.Thread(target=pipe.write_text, args=["title\n" + CLEAN], daemon=True).start()
     with TableReader(pipe) as table:
-        assert (table.dimensions, table.position) == (2, 0)
+        assert table.dimensions == 2
         assert [row[0] for row in table] == [3, 4]
-        assert table.position == table.size == len(CLEAN) + 6
+        assert table.text.position == table.text.size == len(CLEAN) + 6
         assert [row[1:] for row in table] == ROWS

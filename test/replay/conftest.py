@@ -33,7 +33,7 @@ def replay(mtkf, tmp_path):
         changes = [f"--set={key.replace('__', '.')}={value}" for key, value in settings.items()]
         table = tmp_path / f"out{number}.csv"
         return mtkf(
-            "replay", source, "--output", table, *args, *changes, status=status, table=table
+            "replay", source, *args, "--output", table, *changes, status=status, table=table
         )
 
     return run
