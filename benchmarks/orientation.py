@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mtkf_ros.output.orientation import Orientation
+from mtkf_core.estimation.orientation import Orientation
 
 NOISE, FLIPPED, FLIP = 3.0, 0.05, 50.0  # degrees on each axis, a share, degrees
 YAWS: dict[str, Callable[[np.ndarray], np.ndarray]] = {  # degrees at a time

@@ -169,6 +169,11 @@ class Track(_Rows):
             start += len(track)
         return cls(values, last._layout)
 
+    @classmethod
+    def stack(cls, estimates: Sequence[Estimate]) -> Track:
+        """One tracker's estimates, of which there is at least one, as a Track."""
+        return cls.concatenate([cls(one._values[None], one._layout) for one in estimates])
+
     def __len__(self) -> int:
         return len(self._values)
 

@@ -121,9 +121,10 @@ def _replay(
         stack.callback(gc.set_threshold, *gc.get_threshold())
         gc.set_threshold(100_000)
         source = batches if recording.settings.targets == "one" else targets.batches
+        publish = bool(args.output) and output_kind(args.output) == "bag"
         try:
             with progress(args.input.name) as show:
-                for batch in source(recording, truth, args.smooth, show):
+                for batch in source(recording, truth, args.smooth, show, publish):
                     with interrupts.postponed():
                         for sink in sinks:
                             sink(batch)

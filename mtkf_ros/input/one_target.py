@@ -9,10 +9,10 @@ from mtkf_ros.input.mapping.selection import Tally, quoted
 
 
 class OneTarget:
-    """Stays on the first id that it sees. A sensor whose `id` is set has chosen for itself."""
+    """Stays on the first lasting id that it sees, unless the sensor's `id` has chosen one."""
 
     def __init__(self, settings: Settings) -> None:
-        self._free = {name for name, sensor in settings.sensors.items() if sensor.id is None}
+        self._sensors = settings.sensors
         self.followed: str | None = None
         self.ids = Tally()
 
@@ -21,19 +21,26 @@ class OneTarget:
         """Whether there were several ids to choose from."""
         return len(self.ids) > 1
 
-    def admit(self, frame: Frame) -> Frame:
-        """The frame, with the detections of every other id marked as another target's."""
-        if frame.sensor not in self._free or all(one.id is None for one in frame.detections):
+    def admit(self, frame: Frame, lasting_ids: bool) -> Frame:
+        """The frame, with the detections of every other id marked as another target's.
+
+        Ids that do not last are a tracker's, and only hints for `Tracker.choose`.
+        """
+        chosen = self._sensors[str(frame.sensor)].id
+        if not (lasting_ids or chosen) or all(one.id is None for one in frame.detections):
             return frame
         detections = list(frame.detections)
         for k, detection in enumerate(detections):
-            if detection.id is not None:
+            if detection.id is None:
+                continue
+            if chosen is None:
                 self.ids.add(detection.id)
                 self.followed = self.followed or detection.id
-                if detection.id != self.followed:
-                    cause = f"its id is {quoted(detection.id)}, not {quoted(self.followed)}"
-                    other = detection.measurement._replace(fault=Status.OTHER_TARGET, reason=cause)
-                    detections[k] = detection._replace(measurement=other)
+            # Where `id` is set, another comes only from a frame that waited while it was changed.
+            if detection.id != (wanted := chosen or self.followed or ""):
+                cause = f"its id is {quoted(detection.id)}, not {quoted(wanted)}"
+                other = detection.measurement._replace(fault=Status.OTHER_TARGET, reason=cause)
+                detections[k] = detection._replace(measurement=other)
         return frame._replace(detections=detections)
 
     def warning(self) -> str:

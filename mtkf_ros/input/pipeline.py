@@ -124,11 +124,14 @@ class Pipeline:
 
         ValueError, with nothing changed, if one selects by something that its input lacks.
         """
+        targets = TargetFrames(settings)
         for name, source in self._sources.items():
             check_selectable(settings.sensors[name], source.reader.fields)
+            if source.is_tf:
+                targets.connect(name)
         for name, source in self._sources.items():
             source.reader.settings = settings.sensors[name]
-        self._settings = self._targets.settings = settings
+        self._settings, self._targets = settings, targets
         self.selection.reconfigure(settings)
 
     def set_delay(self, sensor: str, seconds: float) -> None:
@@ -245,9 +248,9 @@ class Pipeline:
         """Every measurement that still waits, at the end of the input."""
         return self._release(None)
 
-    def locate(self, message: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    def locate(self, message: Any, known: Any = ()) -> tuple[np.ndarray, np.ndarray | None]:
         """A PoseWithCovarianceStamped's position and covariance in the world frame."""
-        return self._world.locate(message)
+        return self._world.locate(message, known)
 
     def _receive(self, sensor: str, message: Any, now: int) -> Sequence[Sample]:
         source = self._sources[sensor]

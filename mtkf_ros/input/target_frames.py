@@ -71,5 +71,5 @@ class TargetFrames:
 
     def _is_ours(self, parent: str, child: str, world: str) -> bool:
         if self._publishes_many:
-            return parent == world and child.startswith(f"{self.settings.target_frame}_")
+            return parent == world and f"{child}_".startswith(f"{self.settings.target_frame}_")
         return self.settings.publish_tf and child == self.settings.target_frame

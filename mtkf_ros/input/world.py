@@ -19,6 +19,7 @@ from mtkf_ros.input.conversion import (
 from mtkf_ros.input.frames import TransformBuffer
 
 UNNAMED_WORLD = "world"
+NOT_GIVEN_VARIANCE = 100.0  # m²
 
 _new = tuple.__new__  # builds a named tuple in a third of the time that its class takes
 
@@ -93,8 +94,12 @@ class World:
         pose = lookup(world, frame, time)
         return (pose, (stamp - time) / NANOSECONDS) if pose else None
 
-    def locate(self, message: Any) -> tuple[np.ndarray, np.ndarray | None]:
-        """A PoseWithCovarianceStamped's position and covariance in the world frame."""
+    def locate(self, message: Any, known: Any = ()) -> tuple[np.ndarray, np.ndarray | None]:
+        """A PoseWithCovarianceStamped's position and covariance in the world frame.
+
+        An axis whose variance alone is zero is not given, as is z by RViz's pose tool. Along it the
+        `known` coordinates stay, with a wide variance.
+        """
         frame, stamp = frame_name(message.header.frame_id), stamp_ns(message.header)
         world = self.name or frame
         pose: Pose | None = Pose.IDENTITY
@@ -107,11 +112,15 @@ class World:
         if not math.isfinite(point.x + point.y + point.z):
             raise ValueError("the position is not finite")
         self.name = world or None
-        covariance = linear_block(message.pose.covariance)
-        return (
-            pose.position + pose.rotation @ (point.x, point.y, point.z),
-            rotate_covariance(covariance, pose.rotation),
-        )
+        position = pose.position + pose.rotation @ (point.x, point.y, point.z)
+        given = linear_block(message.pose.covariance)
+        covariance = rotate_covariance(given, pose.rotation)
+        if covariance is None:
+            return position, None
+        open_axes = pose.rotation[:, given.diagonal() == 0.0]
+        projection, size = open_axes @ open_axes.T, len(known)
+        position += projection[:, :size] @ (known - position[:size])
+        return position, covariance + NOT_GIVEN_VARIANCE * projection
 
 
 def placed(

@@ -1,180 +1,133 @@
-"""How the track and each sensor are doing, for /diagnostics and the log."""
+"""How the tracks and each sensor are doing, for /diagnostics and the log."""
 
 from __future__ import annotations
 
 import logging
-import math
-import time
-from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from mtkf_core import Estimate, MultiTracker, Status, Tracker
+from mtkf_core import Frame, Status
 from mtkf_ros.input.anchors import Wait
-from mtkf_ros.input.mapping.selection import Selection
-from mtkf_ros.nodes import endpoints
-from mtkf_ros.nodes.activity import Activity
+from mtkf_ros.input.conversion import NANOSECONDS
 from mtkf_ros.nodes.endpoints import QUIET_TIME, send
 from mtkf_ros.nodes.inputs import Input
+from mtkf_ros.nodes.sensor_health import OK, WARN, SensorHealth, Verdict
+from mtkf_ros.runtime import Runtime
+from mtkf_ros.runtime.one_track import OneTrack
+from mtkf_ros.runtime.tracks import Step
+from mtkf_ros.wording import many
 
-OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
-
-# The filter's own verdicts. A few of these are normal, unlike the faults that never reach it.
-REJECTED = (Status.OUTLIER, Status.DEEP_FADE)
-UNREMARKABLE = (Status.OTHER_TARGET, Status.UNCONFIRMED, Status.WAITING)
-REJECTED_IN_A_ROW = 3  # from here on they are a warning
 LONG_WAIT = 5  # reports, a second apart: ranges that can start a track have done so by then
+NO_CLOCK = "use_sim_time is true: waiting for /clock"
 
 logger = logging.getLogger("mtkf")
 
 
-class SensorHealth:
-    """What became of one sensor's messages."""
-
-    def __init__(self, name: str, source: Input, selection: Selection, wait: Wait) -> None:
-        self.name, self.source, self._selection, self.wait = name, source, selection, wait
-        self._frames = 0
-        self.heard, self.used = Activity(), Activity()
-        self.counts: Counter[Status] = Counter()
-        self._unused_in_a_row = 0
-        self._last_drop = self._last_fault = ""
-        self._fault_time = -math.inf
-        self._logged: dict[Status, float] = {}
-        self._missed_at_start = source.missed
-        self._missed = 0
-        self._rate, self._rate_time, self._rate_count = 0.0, time.monotonic(), 0
-
-    def hear(self, t: float, now: float) -> None:
-        """Count a frame, which may be empty."""
-        self._frames += 1
-        self.heard.note(t, now)
-
-    def note(self, estimate: Estimate, t: float, now: float) -> None:
-        """Count a measurement stamped `t`, and log a fault if it is news."""
-        status = estimate.status
-        self.counts[status] += 1
-        self.wait.note(self.name, status, t)
-        if status in UNREMARKABLE:
-            return
-        if status.used:
-            self.used.note(t, now)
-            self._unused_in_a_row = 0
-            return
-        self._unused_in_a_row += 1
-        self._last_drop = f"{status}: {estimate.reason}" if estimate.reason else str(status)
-        if status not in REJECTED:
-            self._last_fault, self._fault_time = self._last_drop, time.monotonic()
-            if self._fault_time - self._logged.get(status, -math.inf) > QUIET_TIME:
-                self._logged[status] = self._fault_time
-                logger.warning(
-                    f"{self.name}: dropped a measurement as {self._last_drop} "
-                    f"({self.counts[status]} so far)"
-                )
-
-    def update(self) -> None:
-        """Take the rate since the last call, and notice messages that never arrived."""
-        wall, count = time.monotonic(), self._frames
-        # Only a window that ends on news is closed, so that a slow sensor's rate is right too.
-        if count > self._rate_count:
-            self._rate = (count - self._rate_count) / (wall - self._rate_time)
-            self._rate_time, self._rate_count = wall, count
-        missed = self.source.missed - self._missed_at_start
-        if missed > self._missed:
-            self._last_fault = (
-                f"missed: {missed} messages were lost on the way or in a full queue: "
-                "try a larger depth, or reliability: reliable"
-            )
-            if wall - self._fault_time > QUIET_TIME:
-                logger.warning(f"{self.name}: {self._last_fault}")
-            self._missed, self._fault_time, self._last_drop = missed, wall, self._last_fault
-
-    def verdict(self, now: float) -> tuple[bytes, str]:
-        """A level and a sentence."""
-        source = self.source
-        if source.problem:
-            return ERROR, source.problem
-        if time.monotonic() - self._fault_time < QUIET_TIME:
-            return WARN, self._last_fault
-        if not self.counts and (left_out := self._selection.explain(self.name)):
-            return WARN, f"nothing is selected so far: {left_out}"
-        if self.heard.last is None:
-            lacking = "message" if source.publishers else "publisher"
-            return WARN, f"waiting for a {lacking} on {source.name}"
-        if self.heard.is_overdue(now):
-            return WARN, f"stale: no message for {now - self.heard.last:.1f} s"
-        if self.counts[Status.WAITING] and (missing := self.wait.missing()):
-            return WARN, f"waiting: {missing}"
-        if self._unused_in_a_row >= REJECTED_IN_A_ROW:
-            return WARN, f"the last {self._unused_in_a_row} were not used: {self._last_drop}"
-        return OK, "receiving"
-
-    def values(self, now: float, noise: Estimate | None) -> dict[str, Any]:
-        """The figures behind the verdict."""
-        values: dict[str, Any] = {
-            "topic": self.source.name,
-            "type": self.source.type or "",
-            "publishers": self.source.publishers,
-            "rate": 0.0 if self.heard.is_overdue(now) else self._rate,
-            "received": self.counts.total(),
-            **{str(status): self.counts[status] for status in Status if self.counts[status]},
-        }
-        left_out = self._selection.left_out[self.name]
-        values.update({f"left_out_by_{key}": count for key, count in left_out.items()})
-        if self._missed:
-            values["missed"] = self._missed
-        if self._last_drop:
-            values["last_drop"] = self._last_drop
-        if noise is not None:
-            values.update(mean_gain=noise.mean_gain, gain_variance=noise.gain_variance)
-        return values
-
-
-def _warned(verdict: tuple[bytes, str], warnings: list[str]) -> tuple[bytes, str]:
-    level, text = verdict
-    return max(level, WARN) if warnings else level, "; ".join([text, *warnings])
-
-
 class Diagnostics:
-    """Publishes a status for the track and one for each sensor."""
+    """Gives a status for the tracks and one for each sensor."""
 
-    def __init__(self, node: Node, tracker: Tracker | MultiTracker) -> None:
-        self._node, self._tracker = node, tracker
-        self._waits = 0
+    TOPIC, TYPE = "/diagnostics", "diagnostic_msgs/msg/DiagnosticArray"
+
+    def __init__(self, node: Node, runtime: Runtime, inputs: Sequence[Input]) -> None:
+        self._node, self._runtime = node, runtime
         self._name = node.get_fully_qualified_name().lstrip("/")
-        self._publisher = endpoints.publisher(
-            node, "diagnostic_msgs/msg/DiagnosticArray", "/diagnostics"
-        )
+        self._wait, self._waits = Wait(runtime.settings), 0
+        self._said: set[str] = set()
+        sensors, selection = runtime.settings.sensors, runtime.pipeline.selection
+        sources = {name: source for source in inputs for name in source.sensors}
+        # A sensor without a topic of its own gets its share by another's `fields.sensor`.
+        hub = next((sources[name] for name in sources if sensors[name].fields.sensor), inputs[0])
+        self._sensors = {
+            name: SensorHealth(name, sources.get(name, hub), selection, self._wait)
+            for name in sensors
+        }
 
-    def publish(
-        self,
-        now: float,
-        verdict: tuple[bytes, str],
-        values: dict[str, Any],
-        sensors: dict[str, SensorHealth],
-    ) -> None:
-        """Publish the track's verdict and values, followed by the sensors'."""
-        missing = next(iter(sensors.values())).wait.missing()
+    def note(self, frame: Frame, step: Step, now: int) -> None:
+        """Count a frame, and what became of each of its detections."""
+        health = self._sensors[str(frame.sensor)]
+        health.hear(frame.t, now / NANOSECONDS)
+        for detection, row in zip(step.detections, step.rows, strict=True):
+            reason = detection.measurement.reason or row.reason or row.status.reason
+            health.note(row.status, reason, frame.t)
+
+    def report(self, publisher: Any, now: int, is_active: bool, notices: Sequence[str]) -> None:
+        """Call this once a second. The `notices` are further warnings about the node."""
+        missing = self._wait.missing()
         self._waits = self._waits + 1 if missing else 0
         if self._waits == LONG_WAIT:
             logger.warning(f"there is no track: {missing}")
-        if not self._publisher.get_subscription_count():
+        for health in self._sensors.values():
+            health.update()
+        verdict, figures = self._tracks(now)
+        if not is_active:
+            verdict = WARN, "inactive: waiting to be activated"
+        elif now == 0:
+            verdict = WARN, self._say_once("clock", NO_CLOCK)
+        if not publisher.get_subscription_count():
             return
-        verdict = _warned(verdict, [missing] if missing else [])
-        statuses = [self._status("track", verdict, values)]
-        for name, health in sensors.items():
-            values = health.values(now, self._tracker.noise(name))
-            findings = self._tracker.findings(name, within=QUIET_TIME)
-            if findings.calibration:
-                values["calibration"] = findings.calibration
-            verdict = _warned(health.verdict(now), list(findings.warnings.values()))
-            statuses.append(self._status(f"sensor {name}", verdict, values))
+        runtime = self._runtime
+        values = {
+            "filter": runtime.settings.filter,
+            "compiled": str(runtime.tracks.compiled).lower(),
+            "world_frame": runtime.pipeline.named_world or "",
+            **figures,
+            "waiting_for_tf": runtime.pipeline.waiting,
+        }
+        statuses = [self._status("track", _warned(verdict, [*notices, missing]), values)]
+        statuses += [self._sensor(health, now / NANOSECONDS) for health in self._sensors.values()]
         message = DiagnosticArray(status=statuses)
         message.header.stamp = self._node.get_clock().now().to_msg()
-        send(self._publisher, message)
+        send(publisher, message)
 
-    def _status(self, part: str, verdict: tuple[bytes, str], values: dict[str, Any]) -> Any:
+    def _tracks(self, now: int) -> tuple[Verdict, dict[str, Any]]:
+        """How the tracking goes, and the figures behind that."""
+        runtime, tracks = self._runtime, self._runtime.tracks
+        needed = "usable measurement" if tracks.needs_detections else "message"
+        verdict = {
+            "tracking": (OK, "tracking"),
+            "coasting": (WARN, "coasting: every sensor is overdue"),
+            "lost": (WARN, f"lost: no {needed} within track_timeout"),
+        }[runtime.status(now)]
+        if not runtime.clock.has_begun:
+            verdict = WARN, f"waiting for a first {needed}"
+        if isinstance(tracks, OneTrack):
+            if tracks.ids.is_torn:
+                verdict = _warned(verdict, [self._say_once("ids", tracks.ids.warning())])
+            return verdict, {"track_id": "" if tracks.tracker.latest is None else tracks.number}
+        present = runtime.present(now)[1]
+        if verdict[0] == OK:
+            verdict = OK, f"tracking {many(len(present), 'target')}"
+        figures: dict[str, Any] = {
+            "targets": len(present),
+            "coasting": sum(track.status == "coasting" for track in present),
+            "too_many": sum(health.counts[Status.TOO_MANY] for health in self._sensors.values()),
+        }
+        if wanted := runtime.settings.selected_target:
+            selected = runtime.topics.selected
+            figures["selected"] = "" if selected is None else selected.id
+            if selected is None:
+                verdict = _warned(verdict, [f"selected_target is {wanted!r}, which has no track"])
+        return verdict, figures
+
+    def _sensor(self, health: SensorHealth, now: float) -> Any:
+        tracker = self._runtime.tracks.tracker
+        values = health.values(now, tracker.noise(health.name))
+        findings = tracker.findings(health.name, within=QUIET_TIME)
+        if findings.calibration:
+            values["calibration"] = findings.calibration
+        verdict = _warned(health.verdict(now), list(findings.warnings.values()))
+        return self._status(f"sensor {health.name}", verdict, values)
+
+    def _say_once(self, kind: str, text: str) -> str:
+        if kind not in self._said:
+            self._said.add(kind)
+            logger.warning(text)
+        return text
+
+    def _status(self, part: str, verdict: Verdict, values: dict[str, Any]) -> Any:
         return DiagnosticStatus(
             level=verdict[0],
             name=f"{self._name}: {part}",
@@ -185,3 +138,8 @@ class Diagnostics:
                 for key, value in values.items()
             ],
         )
+
+
+def _warned(verdict: Verdict, warnings: Sequence[str]) -> Verdict:
+    level, text = verdict
+    return max(level, WARN) if any(warnings) else level, "; ".join(filter(None, [text, *warnings]))

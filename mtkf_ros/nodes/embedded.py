@@ -6,8 +6,8 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
+from rclpy.lifecycle import LifecycleNode
 from rclpy.logging import get_logger
-from rclpy.node import Node
 
 from mtkf_core import Settings
 from mtkf_ros.nodes import parameters
@@ -15,10 +15,11 @@ from mtkf_ros.nodes.process import pass_log_to
 from mtkf_ros.nodes.tracker_node import TrackerNode
 
 
-class MtkfNode(Node):
-    """An ordinary node for any executor. `options` are those of rclpy's Node.
+class MtkfNode(LifecycleNode):
+    """A node for any executor. `options` are those of rclpy's Node.
 
     Its ROS parameters override `settings`. SettingsError if they cannot be used.
+    `destroy_node` writes the `state_file`.
     """
 
     def __init__(
@@ -43,9 +44,14 @@ class MtkfNode(Node):
                 settings = Settings.from_dict({**(settings or {}), **given})
             self._tracking = TrackerNode(self, settings)
         except Exception:
-            super().destroy_node()
+            self._leave_graph()
             raise
 
     def destroy_node(self) -> None:
         self._tracking.close()
+        self._leave_graph()
+
+    def _leave_graph(self) -> None:
+        """rclpy's state machine would keep the node in the graph until it is collected."""
         super().destroy_node()
+        self._state_machine.destroy_when_not_in_use()

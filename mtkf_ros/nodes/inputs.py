@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -16,8 +16,9 @@ from mtkf_ros.input.mapping import paths
 from mtkf_ros.input.mapping.items import split_unit
 from mtkf_ros.input.mapping.presets import full_type_name
 from mtkf_ros.input.mapping.reader import NotAnInput
-from mtkf_ros.input.pipeline import Pipeline, sensor_topics
+from mtkf_ros.input.pipeline import sensor_topics
 from mtkf_ros.nodes import endpoints
+from mtkf_ros.runtime import TF, Runtime
 
 Receiver = Callable[[str, Any], None]
 
@@ -27,25 +28,23 @@ logger = logging.getLogger("mtkf")
 class Input:
     """One topic, which several sensors may read, as for odometry's position and velocity."""
 
-    def __init__(
-        self, node: Node, topic: str, settings: Settings, sensors: list[str], pipeline: Pipeline
-    ) -> None:
+    def __init__(self, node: Node, topic: str, sensors: list[str], runtime: Runtime) -> None:
         self.sensors = sensors
         self.name = node.resolve_topic_name(topic)
         self.type: str | None = None
         self.publishers = 0
         self.problem = ""  # why a publisher cannot be heard
         self.missed = 0  # messages that were sent, but lost on the way or in a full queue
-        self._node, self._topic, self._pipeline = node, topic, pipeline
+        self._node, self._topic, self._runtime = node, topic, runtime
         self._subscription: Any = None
         self._sequence = self._skipped = 0
         self._senders: list[Any] = []
 
-        own = [settings.sensors[name] for name in sensors]
+        own = [runtime.settings.sensors[name] for name in sensors]
         self._reliable = any(sensor.reliability == "reliable" for sensor in own)
         self._depth = max(sensor.depth for sensor in own)
         self._given_type = next((sensor.type for sensor in own if sensor.type), None)
-        if self.name == node.resolve_topic_name("/tf"):
+        if self.name == node.resolve_topic_name(TF):
             self._given_type = TRANSFORMS
         self._is_default = all(sensor.topic is None and not sensor.fields.given() for sensor in own)
 
@@ -60,6 +59,11 @@ class Input:
         elif self._is_default:
             with suppress(ValueError):  # then it is for another type, which `poll` will find
                 self._subscribe(FADING)
+
+    def close(self) -> None:
+        if self._subscription is not None:
+            self._node.destroy_subscription(self._subscription)
+            self._subscription = None
 
     def poll(self) -> None:
         """Look at the topic's publishers, and follow their type unless one was given."""
@@ -91,11 +95,8 @@ class Input:
         return ""
 
     def _subscribe(self, type_name: str) -> None:
-        for sensor in self.sensors:
-            self._pipeline.connect(sensor, type_name, endpoints.schema_of(type_name))
-        if self._subscription is not None:
-            self._node.destroy_subscription(self._subscription)
-            self._subscription = None
+        self._runtime.connect(self.name, self.sensors, type_name, endpoints.schema_of(type_name))
+        self.close()
         policy = ReliabilityPolicy.RELIABLE if self._reliable else ReliabilityPolicy.BEST_EFFORT
         qos = QoSProfile(depth=self._depth, reliability=policy)
         self._subscription = endpoints.subscription(
@@ -105,8 +106,7 @@ class Input:
         logger.info(f"{', '.join(self.sensors)}: reading {self.name} as {type_name}")
 
     def _on_message(self, message: Any, info: dict[str, Any]) -> None:
-        for sensor in self.sensors:
-            self._receive(sensor, message)
+        self._receive(self.name, message)
         sequence = info.get("publication_sequence_number") or 0  # Humble has none
         if 0 < self._sequence < sequence:
             self._skipped += sequence - self._sequence - 1
@@ -121,21 +121,21 @@ class Input:
         self._skipped, self._senders = 0, senders
 
 
-def make_inputs(
-    node: Node, settings: Settings, pipeline: Pipeline, own_topics: Collection[str]
-) -> list[Input]:
+def make_inputs(node: Node, runtime: Runtime) -> list[Input]:
     """An Input for each topic. SettingsError if a name is not one that can be read."""
+    ends: list[Any] = [*node.publishers, *node.subscriptions]
+    settings, own_topics = runtime.settings, {end.topic_name for end in ends}
     readers: dict[str, tuple[str, list[str]]] = {}
     for sensor, topic in sensor_topics(settings).items():
         _check_paths(sensor, settings)
         name = None
         with suppress(RuntimeError, ValueError):
             name = node.resolve_topic_name(topic)
-        if name is None or (name in own_topics and name != node.resolve_topic_name("/tf")):
+        if name is None or (name in own_topics and name != node.resolve_topic_name(TF)):
             cause = "is not a valid topic name" if name is None else "is one of the node's own"
             raise SettingsError(f"sensors.{sensor}.topic: {topic!r} {cause}")
         readers.setdefault(name, (topic, []))[1].append(sensor)
-    return [Input(node, topic, settings, sensors, pipeline) for topic, sensors in readers.values()]
+    return [Input(node, topic, sensors, runtime) for topic, sensors in readers.values()]
 
 
 def _advice(error: ValueError) -> str:

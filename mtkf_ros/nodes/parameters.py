@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
@@ -50,10 +51,23 @@ def declare_settings(node: Node, settings: Settings) -> None:
         declare(node, name, values.get(name), key.help, key.kind, key.live)
 
 
-def on_change(node: Node, apply: Callable[[dict[str, Any]], None]) -> None:
-    """Pass changes to `apply`, which refuses them by raising SettingsError."""
+class Changes:
+    """Passes changes of parameters to `apply`, which refuses them by raising SettingsError."""
 
-    def check(parameters: list[Any]) -> SetParametersResult:
+    def __init__(self, node: Node, apply: Callable[[dict[str, Any]], None]) -> None:
+        self._node, self._apply = node, apply
+        node.add_on_set_parameters_callback(self._check)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """For the time in which new topics declare their qos_overrides."""
+        self._node.remove_on_set_parameters_callback(self._check)
+        try:
+            yield
+        finally:
+            self._node.add_on_set_parameters_callback(self._check)
+
+    def _check(self, parameters: list[Any]) -> SetParametersResult:
         changes = _values(parameters)
         try:
             for name, value in changes.items():
@@ -63,12 +77,10 @@ def on_change(node: Node, apply: Callable[[dict[str, Any]], None]) -> None:
                 if parameter.name not in changes and parameter.name != "use_sim_time":
                     raise SettingsError(f"{parameter.name} is read only as the node starts")
             if changes:
-                apply(changes)
+                self._apply(changes)
         except SettingsError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
-
-    node.add_on_set_parameters_callback(check)
 
 
 def _values(parameters: Any) -> dict[str, Any]:

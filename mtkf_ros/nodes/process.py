@@ -111,7 +111,7 @@ def leave_ros(node: Any) -> None:
     rclpy.try_shutdown()
 
 
-def start_node(name: str, arguments: list[str], **options: Any) -> Any:
+def start_node(name: str, arguments: list[str], kind: Any = None, **options: Any) -> Any:
     """A node that has every parameter given to it, and that takes over the library's log."""
     import rclpy
     from rclpy.impl.implementation_singleton import rclpy_implementation as rcl
@@ -128,6 +128,7 @@ def start_node(name: str, arguments: list[str], **options: Any) -> Any:
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except (rcl.RCLError, rcl.RCLInvalidROSArgsError, rcl.UnknownROSArgsError) as error:
         raise SettingsError(f"ROS 2 cannot start: {error}") from None
-    node = rclpy.create_node(name, automatically_declare_parameters_from_overrides=True, **options)
+    make = kind or rclpy.create_node
+    node = make(name, automatically_declare_parameters_from_overrides=True, **options)
     pass_log_to(node.get_logger())
     return node

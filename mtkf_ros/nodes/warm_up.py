@@ -8,18 +8,19 @@ import subprocess
 import sys
 import threading
 
-from mtkf_core import MultiTracker, Settings, Tracker, compiled
+from mtkf_core import Settings, compiled
+from mtkf_ros.runtime.runtime import tracks_for
+from mtkf_ros.runtime.tracks import Tracks
 
 logger = logging.getLogger("mtkf")
 
 
 class WarmUp:
-    """Makes the tracker. On a cold cache it runs on NumPy while a child process compiles."""
+    """On a cold cache the tracker runs on NumPy while a child process compiles."""
 
     def __init__(self, settings: Settings) -> None:
         self.is_compiled = compiled.available() and compiled.is_cached(settings.filter)
-        self._kind = Tracker if settings.targets == "one" else MultiTracker
-        self.tracker = self._kind(settings, compiled=self.is_compiled)
+        self._settings = settings
         self._child: subprocess.Popen[bytes] | None = None
         self._loaded = False
 
@@ -27,7 +28,7 @@ class WarmUp:
         """Begin to compile, if there is anything to gain."""
         if self.is_compiled or not compiled.available():
             return
-        settings = self.tracker.settings
+        settings = self._settings
         logger.info(f"compiling {settings.filter} in the background, and tracking meanwhile")
         self._child = subprocess.Popen(
             [sys.executable, "-m", "mtkf_core.compiled", settings.filter],
@@ -38,11 +39,11 @@ class WarmUp:
         os.setpriority(os.PRIO_PROCESS, self._child.pid, 19)
         threading.Thread(target=self._load, args=(self._child, settings), daemon=True).start()
 
-    def poll(self) -> None:
+    def poll(self, tracks: Tracks) -> None:
         """Switch over if the code is ready. Call it between two measurements."""
         if self._loaded and not self.is_compiled:
-            self.tracker.compile()
-            self.is_compiled = True
+            tracks.tracker.compile()
+            self.is_compiled = tracks.compiled = True
             logger.info("now running compiled code")
 
     def stop(self) -> None:
@@ -55,7 +56,7 @@ class WarmUp:
         """Even loading from the cache takes half a second, so that too is done on the side."""
         status = child.wait()
         if status == 0 and compiled.is_cached(settings.filter):
-            self._kind(settings, compiled=True)
+            tracks_for(settings, compiled=True)
             self._loaded = True
         elif status >= 0:
             logger.warning(

@@ -7,18 +7,15 @@ from __future__ import annotations
 
 from array import array
 from collections.abc import Callable, Sequence
-from functools import cache
-from typing import TYPE_CHECKING, Any
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from transforms3d.quaternions import mat2quat
 
-from mtkf_core import Pose, Status
+from mtkf_core import Estimate
 from mtkf_ros.input.conversion import FADING, NANOSECONDS, POINT, RANGE, TRANSFORMS
-
-if TYPE_CHECKING:
-    from mtkf_core import Estimate
 
 ESTIMATE = "mtkf_ros/msg/StateEstimate"
 NOISE = "mtkf_ros/msg/NoiseEstimate"
@@ -29,9 +26,8 @@ TARGETS = "mtkf_ros/msg/TargetArray"
 
 TRACKING, STARTED, COASTING, LOST = range(4)  # as in StateEstimate.msg
 
-# Odometry's variance for what is not estimated. Zero would claim that it is known exactly.
+# The variance of what is not estimated. Zero would claim that it is known exactly.
 UNKNOWN_VARIANCE = 1e6
-_UNKNOWN = UNKNOWN_VARIANCE * np.eye(6)
 _SECONDS = range(-(2**31), 2**31)
 
 
@@ -40,8 +36,10 @@ class Messages:
 
     def __init__(self, get_class: Callable[[str], Any]) -> None:
         self._class = cache(get_class)
-        # rclpy takes an array.array without checking each value; rosbags wants NumPy's.
-        self._rosbags = hasattr(self._class("std_msgs/msg/Header"), "__msgtype__")
+
+    @cached_property
+    def _rosbags(self) -> bool:
+        return hasattr(self._class("std_msgs/msg/Header"), "__msgtype__")
 
     def header(self, stamp_ns: int, frame: str) -> Any:
         """A Header. A stamp beyond what ROS can hold becomes the nearest that it can."""
@@ -49,27 +47,6 @@ class Messages:
         sec = min(max(sec, _SECONDS[0]), _SECONDS[-1])
         stamp = self._class("builtin_interfaces/msg/Time")(sec=sec, nanosec=nanosec)
         return self._class("std_msgs/msg/Header")(stamp=stamp, frame_id=frame)
-
-    def estimate(
-        self,
-        estimate: Estimate,
-        stamp_ns: int,
-        frame: str,
-        dimensions: int,
-        status: int | None = None,
-    ) -> Any:
-        """A StateEstimate, whose status follows from the estimate's unless it is given."""
-        if status is None:
-            status = STARTED if estimate.status == Status.STARTED else TRACKING
-        return self._class(ESTIMATE)(
-            header=self.header(stamp_ns, frame),
-            state=self._floats(estimate.state),
-            covariance=self._floats(estimate.covariance),
-            status=status,
-            track_id=max(int(estimate.track_id), 0),
-            dimensions=int(dimensions),
-            process_noise=float(estimate.process_noise),
-        )
 
     def noise(self, estimate: Estimate, stamp_ns: int, frame: str) -> Any:
         """A NoiseEstimate."""
@@ -91,36 +68,6 @@ class Messages:
             nis=float(estimate.nis),
             iterations=int(estimate.iterations),
             converged=bool(estimate.converged),
-        )
-
-    def odometry(
-        self,
-        estimate: Estimate,
-        stamp_ns: int,
-        frame: str,
-        child_frame: str,
-        dimensions: int,
-        turn: Sequence[float] | None = None,
-    ) -> Any:
-        """An Odometry. The twist is along the child frame's axes: the world's, without a `turn`."""
-        position, position_covariance = _derivative(estimate, 0, dimensions)
-        velocity, velocity_covariance = _derivative(estimate, 1, dimensions)
-        if turn is not None:
-            back = np.eye(6)
-            back[:3, :3] = Pose.from_quaternion((0.0, 0.0, 0.0), turn).rotation.T
-            velocity = back[:3, : len(velocity)] @ velocity
-            velocity_covariance = (back @ velocity_covariance.reshape(6, 6) @ back.T).ravel()
-        pose = self._pose(position, turn)
-        twist = self._geometry(
-            "Twist", linear=self._xyz("Vector3", velocity), angular=self._xyz("Vector3", ())
-        )
-        return self._class(ODOMETRY)(
-            header=self.header(stamp_ns, frame),
-            child_frame_id=child_frame,
-            pose=self._geometry("PoseWithCovariance", pose=pose, covariance=position_covariance),
-            twist=self._geometry(
-                "TwistWithCovariance", twist=twist, covariance=velocity_covariance
-            ),
         )
 
     def pose(self, stamp_ns: int, frame: str, position: Any, turn: Sequence[float] | None) -> Any:
@@ -229,16 +176,6 @@ class Messages:
         return self._geometry("Quaternion", x=x, y=y, z=z, w=w)
 
     def _floats(self, values: Any) -> Any:
+        """rclpy takes an array.array without checking each value; rosbags wants NumPy's."""
         flat = np.asarray(() if values is None else values, dtype=float).ravel()
         return flat if self._rosbags else array("d", flat.tobytes())
-
-
-def _derivative(estimate: Estimate, order: int, dimensions: int) -> tuple[Any, np.ndarray]:
-    """The position (0) or velocity (1), as far as the state has it, and its flat 6 by 6."""
-    if estimate.state is None or estimate.covariance is None:
-        raise ValueError("odometry needs an estimate with a state")
-    part = slice(order * dimensions, (order + 1) * dimensions)
-    values = estimate.state[part]
-    covariance = _UNKNOWN.copy()
-    covariance[: len(values), : len(values)] = estimate.covariance[part, part]
-    return values.tolist(), covariance.ravel()

@@ -1,79 +1,107 @@
-"""A Scene as a TargetArray, as transforms, and as markers for RViz and Foxglove."""
+"""A Scene as a TargetArray, as transforms, as predictions, and as markers for RViz and Foxglove."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
 from itertools import count
 from typing import Any
 from zlib import crc32
 
 import numpy as np
 
-from mtkf_core import Settings, Target
-from mtkf_ros.input.target_frames import frame_of
 from mtkf_ros.output.colours import colour
-from mtkf_ros.output.many_targets import Scene
-from mtkf_ros.output.messages import COASTING, STARTED, TRACKING, Messages
+from mtkf_ros.output.scene import Path, Scene, TrackState
+from mtkf_ros.output.track_messages import STATUSES, TrackMessages, padded
 from mtkf_ros.wording import printable
 
 MARKERS = "visualization_msgs/msg/MarkerArray"
-STATUSES = {"tracking": TRACKING, "started": STARTED, "coasting": COASTING}
+PREDICTIONS = "mtkf_ros/msg/PredictionArray"
 
 ADD, DELETE = 0, 2  # as in Marker.msg, and so is each namespace's type
-SHAPES = {"ellipsoid": 2, "velocity": 0, "id": 9}
+SHAPES = {"ellipsoid": 2, "velocity": 0, "id": 9, "path": 4}
 CHI_SQUARE = {1: 3.84146, 2: 5.99146, 3: 7.81473}  # at 95%; importing SciPy would stall the node
 THINNEST = 1e-3  # m: RViz refuses a scale of zero
 TEXT_HEIGHT = 0.2  # m, unless the ellipsoid is larger
+PATH_WIDTH = 0.03  # m
 LONGEST_TEXT = 40  # characters
 LONGEST_LIFE = 1e6  # s
 
 
-class SceneMessages(Messages):
+class SceneMessages(TrackMessages):
     """Remembers which markers are on show, so as to delete those of tracks that end."""
 
     def __init__(self, get_class: Callable[[str], Any]) -> None:
         super().__init__(get_class)
-        self._shown: dict[str, int] = {}  # each track's marker id
+        self._shown: dict[str, tuple[int, set[str]]] = {}  # each track's marker id and namespaces
         self._numbers = count()
-        self._unused = self._unused_fields() if self._rosbags else {}
 
-    def target_array(self, scene: Scene, frame: str, size: int) -> Any:
-        """A TargetArray, for states that begin with `size` coordinates."""
-        targets = []
-        for one, turn in zip(scene.targets, scene.turns, strict=True):
-            about = one.label, STATUSES[one.status], one.age, turn
+    def target_array(self, scene: Scene) -> Any:
+        """A TargetArray."""
+        size, targets = scene.dimensions, []
+        for one in scene.tracks:
+            about = one.label, STATUSES[one.status], one.age, one.turn
             targets.append(self.target(one.id, one.state, size, one.covariance, *about))
-        return self.targets(scene.stamp, frame, targets, size)
+        return self.targets(scene.stamp, scene.frame, targets, size)
 
-    def target_frames(self, scene: Scene, frame: str, size: int, settings: Settings) -> Any:
-        """A TFMessage with a frame for each track."""
+    def target_frames(
+        self, scene: Scene, children: Sequence[tuple[str, TrackState]], turned: bool
+    ) -> Any:
+        """A TFMessage with these frames. Unless they are `turned`, they have the world's axes."""
         transforms = []
-        for one, turn in zip(scene.targets, scene.turns, strict=True):
-            child = frame_of(settings.target_frame, one.id)
-            turn = turn if settings.publish_orientation else None
-            transforms.append(self.transform(scene.stamp, frame, child, one.state[:size], turn))
+        for child, one in children:
+            place = one.state[: scene.dimensions], one.turn if turned else None
+            transforms.append(self.transform(scene.stamp, scene.frame, child, *place))
         return self.transforms(transforms)
 
-    def markers(self, scene: Scene, frame: str, size: int, timeout: float) -> Any:
+    def predictions(self, scene: Scene) -> Any:
+        """A PredictionArray."""
+        size = scene.dimensions
+        predictions = [
+            self._class("mtkf_ros/msg/Prediction")(
+                id=one.id,
+                label=one.label or "",
+                at_rest=float(one.at_rest),
+                positions=self._points(path, size),
+                covariances=self._floats([padded(P[:size, :size], 3) for P in path.covariances]),
+            )
+            for one, path in zip(scene.tracks, scene.paths, strict=True)
+        ]
+        return self._class(PREDICTIONS)(
+            header=self.header(scene.stamp, scene.frame),
+            stamps=[self.header(stamp, "").stamp for stamp in scene.stamps],
+            predictions=predictions,
+        )
+
+    def markers(self, scene: Scene, timeout: float) -> Any:
         """A MarkerArray. Should no other follow, its markers expire after `timeout` seconds."""
         before, self._shown = self._shown, {}
         life = self._class("builtin_interfaces/msg/Duration")(
             sec=math.ceil(min(timeout, LONGEST_LIFE)), nanosec=0
         )
-        common = {"header": self.header(scene.stamp, frame), "lifetime": life, **self._unused}
+        common = {"header": self.header(scene.stamp, scene.frame), "lifetime": life, **self._unused}
         markers: list[Any] = []
-        for target in scene.targets if size else ():
-            number = before.pop(target.id) if target.id in before else next(self._numbers) % 2**31
-            self._shown[target.id] = number
-            markers += self._drawn(target, size, {**common, "id": number, "action": ADD})
-        for number in before.values():
+        for k, track in enumerate(scene.tracks if scene.dimensions else ()):
+            number = before[track.id][0] if track.id in before else next(self._numbers) % 2**31
+            path = scene.paths[k] if scene.paths else None
+            fields = {**common, "id": number, "action": ADD}
+            drawn = list(self._drawn(track, path, scene.dimensions, fields))
+            self._shown[track.id] = number, {marker.ns for marker in drawn}
+            markers += drawn
+        for name, (number, parts) in before.items():
+            gone = parts - self._shown[name][1] if name in self._shown else parts
             fields = {**common, "id": number, "action": DELETE}
-            markers += [self._marker(part, fields) for part in SHAPES]
+            markers += [self._marker(part, fields) for part in SHAPES if part in gone]
         return self._class(MARKERS)(markers=markers)
 
-    def _drawn(self, target: Target, size: int, fields: dict[str, Any]) -> Iterator[Any]:
-        """The region that holds 95%, the way that the target goes in a second, and its id."""
+    def _points(self, path: Path, size: int) -> list[Any]:
+        return [self._xyz("Point", state[:size]) for state in path.states]
+
+    def _drawn(
+        self, target: TrackState, path: Path | None, size: int, fields: dict[str, Any]
+    ) -> Iterator[Any]:
+        """The region that holds 95%, the way that the target goes in a second, its id and path."""
         position, velocity = target.state[:size], target.state[size : 2 * size]
         variances, vectors = np.linalg.eigh(target.covariance[:size, :size])
         widths = np.full(3, THINNEST)
@@ -93,6 +121,9 @@ class SceneMessages(Messages):
         above = np.pad(position, (0, 3 - size)) + (0.0, 0.0, height)
         pose, text = self._pose(above, None), printable(target.id[:LONGEST_TEXT])
         yield self._marker("id", fields, pose, (0.0, 0.0, height), (*rgb, opacity), text=text)
+        if path is not None:
+            points = self._points(path, size)
+            yield self._marker("path", fields, None, (PATH_WIDTH,), (*rgb, opacity), points)
 
     def _marker(
         self,
@@ -115,8 +146,11 @@ class SceneMessages(Messages):
             **fields,
         )
 
-    def _unused_fields(self) -> dict[str, Any]:
-        """rosbags' classes have no defaults."""
+    @cached_property
+    def _unused(self) -> dict[str, Any]:
+        """A Marker's further fields, for which rosbags' classes have no defaults."""
+        if not self._rosbags:
+            return {}
         nothing, header = np.zeros(0, np.uint8), self.header(0, "")
         return {
             "frame_locked": False,

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from mtkf_core import Detection, Track, Tracker
+from mtkf_core import Track, Tracker
 from mtkf_ros.files import FileError
 from mtkf_ros.files.settings_reader import as_options
 from mtkf_ros.input.one_target import OneTarget, likeliest
+from mtkf_ros.replay.playing import Part, Row
 from mtkf_ros.replay.recordings import Recording, Stamped
 
-# A detection and its stamp in nanoseconds, which is None for a row without a readable time.
-Row = tuple[int | None, Detection]
 
-
-def tracked(recording: Recording, tracker: Tracker, size: int) -> Iterator[tuple[list[Row], Track]]:
-    """Batches of `size` rows or a few more, each with the tracker's estimates."""
-    frames = _of_one_id(recording)
+def processed(recording: Recording, tracker: Tracker, size: int) -> Iterator[Part]:
+    """Parts of `size` rows or a few more, given to the tracker at once, as suits compiled code."""
+    frames = of_one_id(recording)
     while True:
         batch: list[Row] = []
         parts, done = [], 0
@@ -32,16 +30,16 @@ def tracked(recording: Recording, tracker: Tracker, size: int) -> Iterator[tuple
         if not batch:
             return
         track = tracker.process([row[1].measurement for row in batch[done:]])
-        yield batch, Track.concatenate([*parts, track]) if parts else track
+        yield Part(batch, Track.concatenate([*parts, track]) if parts else track)
 
 
 def single(recording: Recording) -> Iterator[Row]:
     """The rows of a recording that has no arrays, and so needs no tracker to choose."""
-    frames = _of_one_id(recording)
+    frames = of_one_id(recording)
     return ((stamp, frame.detections[0]) for stamp, frame in frames if frame.detections)
 
 
-def _of_one_id(recording: Recording) -> Iterator[Stamped]:
+def of_one_id(recording: Recording) -> Iterator[Stamped]:
     return _checked(recording) if recording.has_ids else recording.frames()
 
 
@@ -49,7 +47,7 @@ def _checked(recording: Recording) -> Iterator[Stamped]:
     """At a second id, reads on only to count them all, and raises."""
     target = OneTarget(recording.settings)
     for stamp, frame in recording.frames():
-        target.admit(frame)
+        target.admit(frame, recording.ids_last(str(frame.sensor)))
         if not target.is_torn:
             yield stamp, frame
     if target.is_torn:

@@ -1,12 +1,82 @@
-"""The smoothed tracks at each frame, also those that the frame missed."""
+"""The smoothed tracks at each frame, for the runtime to publish in place of a filter's."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from mtkf_core import Frame, Target, Track
+from mtkf_core import Frame, MultiTracker, Settings, Target, Track, Tracker, smooth, smooth_targets
+from mtkf_ros.replay.playing import offline
+from mtkf_ros.replay.progress import quiet
+from mtkf_ros.runtime.one_track import REJECTED
+from mtkf_ros.runtime.tracks import Tracks, Update
+
+MISDATED = {"too_late", "wild_stamp"}
+
+
+class Smoothed(Tracks):
+    """Hands out updates that are worked out already. Its tracker has seen the whole recording."""
+
+    needs_detections = False
+
+    def __init__(self, tracker: Tracker | MultiTracker, updates: Iterator[Update]) -> None:
+        super().__init__(tracker.settings, compiled=False)
+        self.tracker, self._updates = tracker, updates
+
+    def targets_at(self, t: float) -> Sequence[Target]:
+        return ()
+
+    def _update(self, frame: Frame, lasting_ids: bool) -> Update:
+        return next(self._updates)
+
+
+def smoothed_one(settings: Settings, frames: Sequence[Frame], compiled: bool) -> Smoothed:
+    """For one target. Each frame has one detection."""
+    measurements = [frame.detections[0].measurement for frame in frames]
+    track = smooth(settings, measurements, compiled)
+    tracker = Tracker(_without_predictions(settings), compiled)
+    with quiet():  # for its findings, which smoothing keeps to itself
+        tracker.process(measurements)
+    return Smoothed(tracker, _of_one(frames, track))
+
+
+def smoothed_many(settings: Settings, frames: Sequence[Frame], compiled: bool) -> Smoothed:
+    track, names = smooth_targets(settings, frames, compiled)
+    tracker = MultiTracker(_without_predictions(settings), compiled)
+    with quiet():
+        for frame in frames:
+            tracker.step(frame)
+    return Smoothed(tracker, _of_many(frames, track, names, settings.track_timeout))
+
+
+def _without_predictions(settings: Settings) -> Settings:
+    """They would rest on what came later."""
+    return replace(offline(settings), prediction_horizon=0.0)
+
+
+def _of_one(frames: Sequence[Frame], track: Track) -> Iterator[Update]:
+    births: dict[str, float] = {}
+    for frame, row in zip(frames, track, strict=True):
+        if row.state is None or row.t != frame.t or not (row.status.used or row.status in REJECTED):
+            yield Update(frame.detections, [row], [None], None)
+            continue
+        name, label = str(row.track_id), frame.detections[0].label
+        age = row.t - births.setdefault(name, row.t)
+        target = Target(name, label, row.t, row.state, row.covariance, "tracking", age)
+        yield Update(frame.detections, [row], [name], [target])
+
+
+def _of_many(
+    frames: Sequence[Frame], track: Track, names: Sequence[str | None], timeout: float
+) -> Iterator[Update]:
+    hindsight, end = Hindsight(frames, track, names, timeout), 0
+    for frame in frames:
+        own = slice(end, end := end + len(frame.detections))
+        targets, rows = hindsight.after(frame.t, own), track[own]
+        is_dated = np.isfinite(frame.t) and MISDATED.isdisjoint(rows.status)
+        yield Update(frame.detections, rows, names[own], targets if is_dated else None)
 
 
 class Hindsight:

@@ -17,6 +17,7 @@ from mtkf_ros.input.mapping.reader import NotAnInput
 from mtkf_ros.input.mapping.selection import Selection, reading_sensors
 from mtkf_ros.input.pipeline import Pipeline, refused
 from mtkf_ros.replay.guessing import advice
+from mtkf_ros.replay.topics import camera_topics
 
 # A frame and its stamp in nanoseconds, which is None for a row without a readable time.
 Stamped = tuple[int | None, Frame]
@@ -69,6 +70,13 @@ class Recording(ABC):
     def origin(self) -> int:
         """The stamp that the measurements' times count from."""
 
+    def ids_last(self, sensor: str) -> bool:
+        """Whether the sensor's ids are for life, as tags' are."""
+        return self.settings.sensors[sensor].lasting_ids is not False
+
+    def set_delay(self, sensor: str, seconds: float) -> None:  # noqa: B027
+        """Look the sensor's pose up this long before each stamp, if there is tf to do so."""
+
     @property
     def world_frame(self) -> str | None:
         """The frame of the estimates, once the settings or a message have named one."""
@@ -106,6 +114,8 @@ class BagRecording(Recording):
         self._load_static_transforms()
         first, end = self._bounds()
         receive, sensors, tf = pipeline.receive, self._sensors, set(self._tf)
+        cameras = camera_topics(self.bag, pipeline)
+        self._topics = list(dict.fromkeys([*self._topics, *cameras]))
         messages = enumerate(self.bag.messages(self._topics), 1)
         for self._read, (topic, now, message) in messages:
             if now >= end:
@@ -114,6 +124,8 @@ class BagRecording(Recording):
                     break
             if topic in tf and message is not None:
                 yield from pipeline.add_transforms(message, now, topic in self._static)
+            if topic in cameras and message is not None:
+                yield from pipeline.add_camera_info(topic, message, now)
             if topic in sensors and first <= now < end:
                 for sensor in sensors[topic]:
                     if message is not None:
@@ -131,6 +143,12 @@ class BagRecording(Recording):
 
     def origin(self) -> int:
         return self._pipeline.stamp(0.0)
+
+    def ids_last(self, sensor: str) -> bool:
+        return self._pipeline.ids_last(sensor)
+
+    def set_delay(self, sensor: str, seconds: float) -> None:
+        self._pipeline.set_delay(sensor, seconds)
 
     @property
     def world_frame(self) -> str | None:

@@ -6,26 +6,21 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
-import mtkf_core
-from mtkf_core import (
-    Detection,
-    Findings,
-    Measurement,
-    MultiTracker,
-    Settings,
-    Status,
-    Track,
-    Tracker,
-)
+from mtkf_core import Detection, Findings, Frame, Measurement, Settings, Track
 from mtkf_core.compiled import WORTH_COMPILING, available, is_cached
-from mtkf_ros.output.orientation import Orientation, Quaternion
-from mtkf_ros.replay.following import Row, single, tracked
-from mtkf_ros.replay.progress import Show, quiet
+from mtkf_core.estimation.orientation import Quaternion
+from mtkf_ros.replay.following import of_one_id, processed, single
+from mtkf_ros.replay.hindsight import smoothed_one
+from mtkf_ros.replay.playing import Part, Row, offline, played, whole
+from mtkf_ros.replay.progress import Show
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.truth import Truth
+from mtkf_ros.runtime import tracks_for
+from mtkf_ros.runtime.tracks import Tracks
 
 BATCH = 2000
 
@@ -41,6 +36,8 @@ class Batch:
     known: np.ndarray  # whether the row has an estimate at its own stamp; if not, its state is NaN
     reference: Truth | None
     findings: dict[str, Findings]  # of each sensor, so far
+    turns: Sequence[Quaternion | None]  # each row's orientation, with `publish_orientation`
+    messages: Sequence[tuple[int, str, Any]]  # the node's, with log time and topic, if asked for
 
     def __len__(self) -> int:
         return len(self.row_stamps)
@@ -53,16 +50,6 @@ class Batch:
     @cached_property
     def measurements(self) -> Sequence[Measurement]:
         return [detection.measurement for detection in self.detections]
-
-    def orientations(self, smoother: Orientation) -> list[Quaternion | None]:
-        """Each row's orientation, from a smoother that has seen the batches before."""
-        turns = []
-        for detection, status, known in zip(
-            self.detections, self.track.status, self.known, strict=True
-        ):
-            smoother.follow(detection, Status(status))
-            turns.append(smoother.at(detection.measurement.t) if known else None)
-        return turns
 
     @cached_property
     def stamps(self) -> np.ndarray:
@@ -113,12 +100,17 @@ def batches(
     truth: Truth | None = None,
     smooth: bool = False,
     show: Show = lambda share, count: None,
+    publish: bool = False,
 ) -> Iterator[Batch]:
-    """Replay a recording, and `show` how far it has got. Smoothing holds all of it in memory."""
+    """Replay a recording, and `show` how far it has got. Smoothing holds all of it in memory.
+
+    With `publish`, the batches hold the messages that the node would send.
+    """
     count = 0
-    for chunk, track, tracker in _smoothed(recording, show) if smooth else _filtered(recording):
-        yield as_batch(recording, chunk, track, truth, tracker)
-        count += len(chunk)
+    parts = _smoothed(recording, show, publish) if smooth else _filtered(recording, publish)
+    for part, tracks in parts:
+        yield as_batch(recording, part, truth, tracks)
+        count += len(part.rows)
         if not smooth:
             show(recording.progress(), count)
 
@@ -127,44 +119,51 @@ def rows(recording: Recording) -> Iterator[Row]:
     """The target's rows without estimates. A tracker runs only if it may have to choose."""
     if not recording.has_arrays:
         return single(recording)
-    tracker = Tracker(recording.settings, is_worth_compiling(recording))
-    return (row for chunk, _ in tracked(recording, tracker, BATCH) for row in chunk)
+    tracks = tracks_for(offline(recording.settings), is_worth_compiling(recording))
+    return (row for part in _parts(recording, tracks, False) for row in part.rows)
 
 
-def _smoothed(recording: Recording, show: Show) -> Iterator[tuple[list[Row], Track, Tracker]]:
-    source, chunks, measurements = rows(recording), [], []
+def _parts(recording: Recording, tracks: Tracks, publish: bool) -> Iterator[Part]:
+    """The filters that can be compiled skip the runtime where only their rows are needed."""
+    settings = recording.settings
+    if settings.filter != "auto" and not (publish or settings.publish_orientation):
+        return processed(recording, tracks.tracker, BATCH)
+    wholes = (whole(*stamped) for stamped in of_one_id(recording))
+    return played(recording, tracks, wholes, BATCH, publish)
+
+
+def _smoothed(recording: Recording, show: Show, publish: bool) -> Iterator[tuple[Part, Tracks]]:
+    source, wholes = rows(recording), []
     while chunk := list(islice(source, BATCH)):
-        chunks.append(chunk)
-        measurements += [detection.measurement for _, detection in chunk]
-        show(recording.progress(), len(measurements))
-    if chunks:
-        compiled = is_worth_compiling(recording)
-        track = mtkf_core.smooth(recording.settings, measurements, compiled)
-        tracker = Tracker(recording.settings, compiled)
-        if recording.settings.filter == "auto":  # for its findings, which `smooth` keeps to itself
-            with quiet():
-                tracker.process(measurements)
-        for k, chunk in enumerate(chunks):
-            yield chunk, track[k * BATCH : (k + 1) * BATCH], tracker
+        for stamp, detection in chunk:
+            fix = detection.measurement
+            wholes.append(whole(stamp, Frame(fix.t, [detection], fix.sensor)))
+        show(recording.progress(), len(wholes))
+    if wholes:
+        frames = [item.frame for item in wholes]
+        tracks = smoothed_one(recording.settings, frames, is_worth_compiling(recording))
+        yield from ((part, tracks) for part in played(recording, tracks, wholes, BATCH, publish))
 
 
-def _filtered(recording: Recording) -> Iterator[tuple[list[Row], Track, Tracker]]:
+def _filtered(recording: Recording, publish: bool) -> Iterator[tuple[Part, Tracks]]:
     """The rows and their estimates, which have the same dimensions throughout."""
-    compiled = is_worth_compiling(recording)
-    tracker = Tracker(recording.settings, compiled)
-    chunks = tracked(recording, tracker, BATCH)
-    for chunk, track in chunks:
-        if tracker.dimensions is None and len(chunk) >= BATCH:
+    settings = offline(recording.settings)
+    tracks = tracks_for(settings, is_worth_compiling(recording))
+    parts = _parts(recording, tracks, publish)
+    for part in parts:
+        if tracks.tracker.dimensions is None:
             break
-        yield chunk, track, tracker
+        yield part, tracks
     else:
         return
-    # A whole batch without a usable measurement: read on until one shows them, and start again.
-    while tracker.dimensions is None and next(chunks, None):
+    if next(parts, None) is None:  # it is the only one
+        yield part, tracks
+        return
+    # A whole part without a usable measurement: read on until one shows them, and start again.
+    while tracks.tracker.dimensions is None and next(parts, None):
         pass
-    size = tracker.dimensions or recording.settings.sizes()[-1]
-    tracker = Tracker(recording.settings.updated({"dimensions": size}), compiled)
-    yield from ((chunk, track, tracker) for chunk, track in tracked(recording, tracker, BATCH))
+    tracks.reset(settings.updated({"dimensions": tracks.dimensions or settings.sizes()[-1]}))
+    yield from ((part, tracks) for part in _parts(recording, tracks, publish))
 
 
 def is_worth_compiling(recording: Recording) -> bool:
@@ -174,15 +173,10 @@ def is_worth_compiling(recording: Recording) -> bool:
     )
 
 
-def as_batch(
-    recording: Recording,
-    chunk: list[Row],
-    track: Track,
-    truth: Truth | None,
-    tracker: Tracker | MultiTracker,
-) -> Batch:
+def as_batch(recording: Recording, part: Part, truth: Truth | None, tracks: Tracks) -> Batch:
     """Blanks the estimates that are of another time than their row."""
-    stamps, detections = [row[0] for row in chunk], [row[1] for row in chunk]
+    settings, track = recording.settings, part.track
+    stamps, detections = [row[0] for row in part.rows], [row[1] for row in part.rows]
     times = [detection.measurement.t for detection in detections]
     if 0 in stamps:
         # A first stamp of zero may since have turned out to be a missing one.
@@ -192,5 +186,8 @@ def as_batch(
     known &= np.isfinite(track.state[:, :1]).any(axis=1)
     if not known.all():
         track.state[~known], track.covariance[~known] = np.nan, np.nan
-    findings = {name: tracker.findings(name) for name in recording.settings.sensors}
-    return Batch(recording.settings, stamps, detections, track, known, truth, findings)
+    findings = {name: tracks.tracker.findings(name) for name in settings.sensors}
+    turns = []
+    if settings.publish_orientation:
+        turns = [turn if known[row] else None for row, turn in enumerate(part.turns)]
+    return Batch(settings, stamps, detections, track, known, truth, findings, turns, part.messages)

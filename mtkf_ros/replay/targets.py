@@ -2,48 +2,24 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from mtkf_core import Frame, MultiTracker, Target, Track, smooth_targets
 from mtkf_ros.files import FileError
-from mtkf_ros.input.conversion import NANOSECONDS
 from mtkf_ros.input.mapping.items import MAX_DETECTIONS
-from mtkf_ros.output.many_targets import Orientations, Scene, stamp_after
-from mtkf_ros.output.orientation import Orientation, Quaternion
-from mtkf_ros.replay.hindsight import Hindsight
+from mtkf_ros.replay.hindsight import smoothed_many
 from mtkf_ros.replay.matching import Matches, by_id, by_place
-from mtkf_ros.replay.progress import Show, quiet
+from mtkf_ros.replay.playing import Whole, offline, played, whole
+from mtkf_ros.replay.progress import Show
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.run import BATCH, Batch, as_batch, is_worth_compiling
 from mtkf_ros.replay.tables import TableRecording
 from mtkf_ros.replay.truth import Truth
-
-MISDATED = {"too_late", "wild_stamp"}
-SCENE_LOAD = 20_000  # tracks in all of a batch's scenes, from which on it is passed on
-
-
-class Whole(NamedTuple):
-    """A frame, with its own stamp and each detection's. None: the time cannot be read."""
-
-    stamp: int | None
-    frame: Frame
-    stamps: list[int | None]
-
-
-class Step(NamedTuple):
-    """What became of a frame."""
-
-    whole: Whole
-    rows: Track
-    names: Sequence[str | None]
-    turns: Sequence[Quaternion | None]
-    scene: Scene | None
+from mtkf_ros.runtime import tracks_for
+from mtkf_ros.runtime.tracks import Step, Tracks
 
 
 @dataclass(frozen=True)
@@ -60,10 +36,6 @@ class TargetsBatch(Batch):
     def named(self) -> np.ndarray:
         """Which rows have an estimate of a confirmed track."""
         return self.known & np.array([name is not None for name in self.names], bool)
-
-    def orientations(self, smoother: Orientation) -> list[Quaternion | None]:
-        """Each track has had a smoother of its own."""
-        return [turn for step in self.steps for turn in step.turns]
 
     @cached_property
     def matches(self) -> Matches:
@@ -86,33 +58,30 @@ def batches(
     truth: Truth | None = None,
     smooth: bool = False,
     show: Show = lambda share, count: None,
+    publish: bool = False,
 ) -> Iterator[TargetsBatch]:
-    """As `run.batches`, and with the tracks after each frame."""
+    """As `run.batches`, for many targets."""
     if recording.settings.targets == "by_id" and not recording.has_ids:
         raise FileError(
             f"{recording.path} has no ids for `targets: by_id`: name them with fields.id, "
             "or do without by `targets: many`"
         )
-    wholes = _shown(_wholes(recording), recording, show)
-    steps: list[Step] = []
-    rows = load = 0
-    tracker = MultiTracker(recording.settings, is_worth_compiling(recording))
-    for step in (_smoothed if smooth else _filtered)(recording, wholes, tracker):
-        steps.append(step)
-        rows += len(step.names) or 1
-        load += len(step.scene.targets) if step.scene else 0
-        if rows >= BATCH or load >= SCENE_LOAD:
-            yield _batch(recording, steps, truth, tracker)
-            steps, rows, load = [], 0, 0
-    if steps:
-        yield _batch(recording, steps, truth, tracker)
+    settings, compiled = recording.settings, is_worth_compiling(recording)
+    wholes: Iterable[Whole] = _shown(_wholes(recording), recording, show)
+    if smooth:
+        wholes = list(wholes)
+        if not any(item.stamps for item in wholes):
+            return
+        tracks: Tracks = smoothed_many(settings, [item.frame for item in wholes], compiled)
+    else:
+        tracks = tracks_for(offline(settings), compiled)
+    for part in played(recording, tracks, wholes, BATCH, publish):
+        yield TargetsBatch(**vars(as_batch(recording, part, truth, tracks)), steps=part.steps)
 
 
 def _wholes(recording: Recording) -> Iterator[Whole]:
     """A message is a frame, and so are a table's consecutive rows of one stamp and sensor."""
-    wholes = (
-        Whole(stamp, frame, [stamp] * len(frame.detections)) for stamp, frame in recording.frames()
-    )
+    wholes = (whole(*stamped) for stamped in recording.frames())
     return _joined(wholes) if isinstance(recording, TableRecording) else wholes
 
 
@@ -140,70 +109,9 @@ def _as_one(group: list[Whole]) -> Whole:
 
 def _shown(wholes: Iterable[Whole], recording: Recording, show: Show) -> Iterator[Whole]:
     count = shown = 0
-    for whole in wholes:
-        yield whole
-        count += len(whole.stamps)
+    for item in wholes:
+        yield item
+        count += len(item.stamps)
         if count - shown >= BATCH:
             shown = count
             show(recording.progress(), count)
-
-
-def _filtered(
-    recording: Recording, wholes: Iterable[Whole], tracker: MultiTracker
-) -> Iterator[Step]:
-    orientations = Orientations()
-    for whole in wholes:
-        targets, rows, names = tracker.step(whole.frame)
-        yield _step(recording, orientations, whole, rows, names, targets)
-
-
-def _smoothed(
-    recording: Recording, source: Iterable[Whole], tracker: MultiTracker
-) -> Iterator[Step]:
-    wholes = list(source)
-    if not any(whole.stamps for whole in wholes):
-        return
-    frames = [whole.frame for whole in wholes]
-    track, names = smooth_targets(recording.settings, frames, is_worth_compiling(recording))
-    with quiet():  # for its findings, which smoothing keeps to itself
-        for frame in frames:
-            tracker.step(frame)
-    hindsight = Hindsight(frames, track, names, recording.settings.track_timeout)
-    orientations, end = Orientations(), 0
-    for whole in wholes:
-        rows = slice(end, end := end + len(whole.stamps))
-        targets = hindsight.after(whole.frame.t, rows)
-        step = _step(recording, orientations, whole, track[rows], names[rows], targets)
-        yield step if MISDATED.isdisjoint(step.rows.status) else step._replace(scene=None)
-
-
-def _step(
-    recording: Recording,
-    orientations: Orientations,
-    whole: Whole,
-    rows: Track,
-    names: Sequence[str | None],
-    targets: Sequence[Target],
-) -> Step:
-    frame, scene = whole.frame, None
-    orientations.follow(frame.detections, rows.status, names)
-    turns = [orientations.at(name, frame.t) for name in names]
-    orientations.keep(targets)
-    if whole.stamp is not None and math.isfinite(frame.t):
-        origin = recording.origin()
-        stamp = stamp_after(
-            whole.stamp, frame.t, targets, lambda t: origin + round(t * NANOSECONDS)
-        )
-        scene = orientations.scene(stamp, targets)
-    return Step(whole, rows, names, turns, scene)
-
-
-def _batch(
-    recording: Recording, steps: list[Step], truth: Truth | None, tracker: MultiTracker
-) -> TargetsBatch:
-    chunk = [
-        row for whole, *_ in steps for row in zip(whole.stamps, whole.frame.detections, strict=True)
-    ]
-    track = Track.concatenate([step.rows for step in steps])
-    batch = as_batch(recording, chunk, track, truth, tracker)
-    return TargetsBatch(**vars(batch), steps=steps)

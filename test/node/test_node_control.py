@@ -6,8 +6,8 @@ from graph import fix, messages, ns, ros_type, seconds
 from rclpy.qos import DurabilityPolicy
 
 from mtkf_ros.input.conversion import TRANSFORMS
-from mtkf_ros.nodes.activity import Activity
 from mtkf_ros.output.messages import COASTING, LOST, ODOMETRY, STARTED, TRACKING
+from mtkf_ros.runtime.activity import Activity
 
 PLAIN = {"filter": "mtg", "sensors": {"default": {"reliability": "reliable"}}}
 POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"

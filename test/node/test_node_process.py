@@ -99,7 +99,7 @@ def test_messages_are_built_only_for_topics_with_a_subscriber(graph, start):
         "import sys\n"
         "def note(frame, event, _):\n"
         "    code = frame.f_code\n"
-        "    if event == 'call' and code.co_filename.endswith('mtkf_ros/output/messages.py'):\n"
+        "    if event == 'call' and code.co_filename.endswith('messages.py'):\n"
         "        print('built', code.co_name, flush=True)\n"
         "import gc\n"
         "gc.freeze = lambda: sys.setprofile(note)\n"  # once the node has started, which is quicker

@@ -5,8 +5,8 @@ import pytest
 from replay_support import QUARTER_TURN, assert_same, filled, in_order, tf, write_bag
 
 from benchmarks.orientation import FLIP, YAWS, errors
+from mtkf_core.estimation.orientation import Orientation
 from mtkf_ros.files.bag_reader import BagReader
-from mtkf_ros.output.orientation import Orientation
 
 HALF = 0.5**0.5
 

@@ -22,10 +22,10 @@ from replay_support import (
 )
 from rosbags.highlevel import AnyReader
 
-from mtkf_core import Tracker
 from mtkf_ros.cli import COMMANDS
 from mtkf_ros.nodes.process import THREAD_VARIABLES
 from mtkf_ros.replay import progress, run
+from mtkf_ros.runtime import tracks_for
 
 
 @pytest.fixture(scope="module")
@@ -173,11 +173,11 @@ def test_only_a_long_recording_waits_for_a_first_compilation(
 ):
     asked = []
 
-    def tracker(settings, compiled):
+    def tracks(settings, compiled):
         asked.append(compiled)
-        return Tracker(settings, compiled=False)
+        return tracks_for(settings, compiled=False)
 
-    monkeypatch.setattr(run, "Tracker", tracker)
+    monkeypatch.setattr(run, "tracks_for", tracks)
     monkeypatch.setattr(run, "WORTH_COMPILING", limit)
     monkeypatch.setattr(run, "available", lambda: True)
     monkeypatch.setattr(run, "is_cached", lambda name: False)

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from replay_support import EPOCH, in_order, messages, ns, write_bag
 
-from mtkf_core import Pose, Target
+from mtkf_core import Pose
 from mtkf_core.simulation import simulate
 from mtkf_ros.files.bag_reader import BagReader
 from mtkf_ros.files.message_types import message_class
 from mtkf_ros.input.conversion import stamp_ns
 from mtkf_ros.input.target_frames import frame_of
-from mtkf_ros.output.many_targets import Scene
+from mtkf_ros.output.scene import Scene, TrackState
 from mtkf_ros.output.scene_messages import SceneMessages
 
 STEPS = 400
@@ -102,8 +102,8 @@ def test_a_bags_markers_and_frames_are_those_of_its_targets(mtkf, crowd):
 @pytest.mark.parametrize(("size", "limit"), [(1, 3.841), (2, 5.991), (3, 7.815)])
 def test_the_ellipsoid_is_the_95_percent_region(size, limit):
     root = np.random.default_rng(size).standard_normal((2 * size, 2 * size))
-    target = Target("7", None, 0.0, np.arange(2.0 * size), root @ root.T, "tracking", 1.0)
-    array = SceneMessages(message_class).markers(Scene(0, [target], [None]), "map", size, 10.0)
+    target = TrackState("7", None, 0.0, np.arange(2.0 * size), root @ root.T, "tracking", 1.0)
+    array = SceneMessages(message_class).markers(Scene(0, "map", size, [target]), 10.0)
     ellipsoid, arrow, text = array.markers
     turn, scale = ellipsoid.pose.orientation, ellipsoid.scale
     axes = Pose.from_quaternion((0, 0, 0), (turn.x, turn.y, turn.z, turn.w)).rotation

@@ -1,20 +1,21 @@
 """Smooths a target's orientation, apart from its position, and leaves out a tag's brief flips.
 
 Several constant-rate Kalman filters run on the rotations, from stiff to lively, and the one that
-has lately predicted best answers. Variances count in units of the measurement's, alike on each
-axis, so only the gate needs to know the noise. A quaternion is x, y, z, w.
+has lately predicted best answers. Their variances count in units of the measurement's, so
+the gains do not depend on the noise. That is learned from the innovations, for the gate and for
+the covariance. A quaternion is x, y, z, w.
 """
 
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import pairwise
 
-from transforms3d.quaternions import mat2quat
+import numpy as np
 
-from mtkf_core import Detection, Pose, Status
+from mtkf_core.measurement import Detection, Pose
 
 Quaternion = tuple[float, ...]
 Vector = tuple[float, float, float]
@@ -30,6 +31,9 @@ BRIEF = 1.0  # seconds that a flip may last, and for which a rate is carried on
 BRIEF_SAMPLES = 5  # and samples, for a slow sensor
 TURN_SAMPLES = 3  # that move steadily away are a sudden turn, where a flip would stay put
 MAX_REFUSED = 1000  # samples, should their stamps stand still
+LEAST_VARIANCE = 1e-10  # rad²: to ROS, zero means that no variance is given
+POSES_KEPT = 64  # of each sensor, to look back by its delay
+IDENTITY = (0.0, 0.0, 0.0, 1.0)
 
 
 class _Filter:
@@ -61,19 +65,10 @@ class Orientation:
     """One target's orientation in the world frame."""
 
     def __init__(self) -> None:
-        self._noise = FIRST_NOISE
+        self._noise = FIRST_NOISE * np.eye(3)  # R, about the world's axes
         self._filters: list[_Filter] = []
         self._refused: list[tuple[float, Quaternion, float]] = []  # in a row, with their errors
         self._t, self._count = 0.0, 0
-
-    def follow(self, detection: Detection, status: Status) -> None:
-        """Take a detection, with what the tracker made of its position."""
-        if status is Status.STARTED:
-            self._filters = []
-        if detection.orientation is not None and status.used:
-            t, pose = detection.measurement.t, detection.measurement.pose
-            turn = detection.orientation
-            self.add(t, turn if pose is None else _product(_turn_of(pose), turn))
 
     def add(self, t: float, turn: Sequence[float]) -> None:
         """Take an orientation in the world frame. One older than the last is passed over."""
@@ -93,6 +88,15 @@ class Orientation:
         """The orientation at a time near the last sample's. None if the track has had none."""
         return self._best().ahead(min(max(t - self._t, -BRIEF), BRIEF)) if self._filters else None
 
+    def covariance(self, t: float) -> np.ndarray:
+        """Of the error of `at(t)`, as a rotation vector about the world's axes."""
+        share = self._best().spread(max(t - self._t, 0.0))[0]
+        return share * self._noise + LEAST_VARIANCE * np.eye(3)
+
+    def restart(self) -> None:
+        """Forget the orientation, and keep the noise."""
+        self._filters = []
+
     def _start(self, t: float, turn: Quaternion) -> None:
         self._filters = [_Filter(liveliness, turn) for liveliness in LIVELINESS]
         self._t, self._count, self._refused = t, 1, []
@@ -105,15 +109,16 @@ class Orientation:
         dt, best = t - self._t, self._best() if self._count >= SETTLED else self._filters[0]
         predictions = [one.ahead(dt) for one in self._filters]
         errors = [_between(predicted, turn) for predicted in predictions]
-        angle = math.hypot(*errors[self._filters.index(best)])
+        innovation = errors[self._filters.index(best)]
         nearest = min(math.hypot(*error) for error in errors)
         # While samples are refused the gate stays as it was, or a flip would soon fit it.
         variance = 1.0 + best.spread(self._refused[0][0] - self._t if self._refused else dt)[0]
-        if gated and nearest > max(math.sqrt(GATE * self._noise * variance), LEAST_FLIP):
-            return angle
+        gate = math.sqrt(GATE * variance * self._noise.trace() / 3.0)
+        if gated and nearest > max(gate, LEAST_FLIP):
+            return math.hypot(*innovation)
         self._t, self._count, self._refused = t, self._count + 1, []
         weight = 1.0 / min(self._count, MEMORY)
-        self._noise += weight * (angle * angle / (3.0 * variance) - self._noise)
+        self._noise += weight * (np.outer(innovation, innovation) / variance - self._noise)
         for one, predicted, error in zip(self._filters, predictions, errors, strict=True):
             one.update(dt, predicted, error, weight)
         return 0.0
@@ -127,14 +132,52 @@ class Orientation:
         return lasting or turning or len(refused) > min(self._count, MAX_REFUSED)
 
 
-@lru_cache(maxsize=64)  # a fixed sensor gives the same Pose each time
-def _turn_of(pose: Pose) -> Quaternion:
-    w, x, y, z = mat2quat(pose.rotation).tolist()
-    return x, y, z, w
+class SensorRotation:
+    """Turns the orientations that one sensor reports into the world frame."""
+
+    def __init__(self) -> None:
+        self._history: deque[tuple[float, Quaternion]] = deque(maxlen=POSES_KEPT)
+
+    def to_world(
+        self, detection: Detection, delay: float, mount_error: Sequence[float]
+    ) -> tuple[float, Quaternion]:
+        """The time t - delay, and the target's orientation then: R exp(-mount_error) z."""
+        fix, history = detection.measurement, self._history
+        posed = fix.t - fix.pose_age
+        while history and history[-1][0] >= posed:
+            history.pop()
+        history.append((posed, IDENTITY if fix.pose is None else _quaternion(fix.pose)))
+        corrected = _turned(detection.orientation or IDENTITY, mount_error, -1.0)
+        return fix.t - delay, _product(self._at(fix.t - delay), corrected)
+
+    def _at(self, t: float) -> Quaternion:
+        """Interpolated between two poses, or carried on from the newest two."""
+        later, end = self._history[-1]
+        for k in range(2, len(self._history) + 1):
+            earlier, start = self._history[-k]
+            if earlier <= t:
+                share = (t - earlier) / (later - earlier)
+                return _turned(start, _between(start, end), share)
+            later, end = earlier, start
+        return end
+
+
+def _quaternion(pose: Pose) -> Quaternion:
+    """Each row is a multiple of the quaternion. The one with the largest diagonal is most exact."""
+    xx, xy, xz, yx, yy, yz, zx, zy, zz = pose.values[3:]
+    rows = (
+        (1.0 + xx - yy - zz, xy + yx, xz + zx, zy - yz),
+        (xy + yx, 1.0 - xx + yy - zz, yz + zy, xz - zx),
+        (xz + zx, yz + zy, 1.0 - xx - yy + zz, yx - xy),
+        (zy - yz, xz - zx, yx - xy, 1.0 + xx + yy + zz),
+    )
+    row = rows[max(range(4), key=lambda k: rows[k][k])]
+    norm = math.copysign(math.hypot(*row), row[3])
+    return tuple(value / norm for value in row)
 
 
 def _product(outer: Sequence[float], inner: Sequence[float]) -> Quaternion:
-    """On plain floats, which is ten times as fast as transforms3d's."""
+    """The Hamilton product, on plain floats for speed."""
     (a, b, c, w), (x, y, z, v) = outer, inner
     return (
         w * x + a * v + b * z - c * y,
@@ -144,7 +187,7 @@ def _product(outer: Sequence[float], inner: Sequence[float]) -> Quaternion:
     )
 
 
-def _turned(turn: Quaternion, vector: Vector, share: float) -> Quaternion:
+def _turned(turn: Quaternion, vector: Sequence[float], share: float) -> Quaternion:
     """exp(share · vector) · turn."""
     length = math.hypot(*vector)
     if not length:

@@ -1,0 +1,1 @@
+"""The estimators: what turns measurements into states and covariances."""
