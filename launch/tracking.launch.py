@@ -20,6 +20,8 @@ ARGUMENTS = {
     "scenario": ("paper", f"What to simulate: {', '.join(SCENARIOS)}."),
     "seed": ("0", "The simulator's seed."),
     "namespace": ("", "The namespace of both nodes."),
+    "namespaced_tf": ("false", "Use the namespace's own tf and tf_static, as Nav2 does."),
+    "pose_topic": ("", "Another name for ~/pose, such as detected_dock_pose."),
     "use_sim_time": ("", "Follow /clock, which the simulator then publishes. Default: false."),
 }
 
@@ -48,6 +50,10 @@ def nodes(context: LaunchContext) -> list[Node]:
     if given["filter"]:
         settings.append({"filter": given["filter"]})
 
+    remappings = [("~/pose", given["pose_topic"])] if given["pose_topic"] else []
+    if IfCondition(given["namespaced_tf"]).evaluate(context):
+        remappings += [("/tf", "tf"), ("/tf_static", "tf_static")]
+
     programs = [("tracker_node", "mtkf", settings)]
     if simulate:
         scenario = {"scenario": given["scenario"], "seed": given["seed"]}
@@ -59,6 +65,7 @@ def nodes(context: LaunchContext) -> list[Node]:
             name=name,
             namespace=given["namespace"],
             parameters=[*parameters, *clock],
+            remappings=remappings,
             output="screen",
             # A demonstration ends with either half. The tracker alone takes nothing down with it.
             on_exit=Shutdown() if simulate else None,

@@ -12,7 +12,7 @@ import pytest
 from graph import seconds
 
 from mtkf_core.simulation import simulate
-from mtkf_ros.input.conversion import FADING, POINT
+from mtkf_ros.input.conversion import FADING, POINT, POSE
 from mtkf_ros.output.messages import ESTIMATE
 
 ROOT = Path(__file__).parents[2]
@@ -95,6 +95,18 @@ def test_launch_with_the_simulators_arguments(graph):
     assert graph.node.count_publishers("/clock") == graph.node.count_subscribers("/clock") - 1 == 1
     end(launch, nodes=2)
     assert "filter=student_t" in launch.log and "cameras, seed 4" in launch.log
+
+
+@needs_ros2
+def test_launch_in_a_robots_namespace_with_its_own_tf(graph):
+    poses = graph.listen(POSE, "/robot/detected_dock_pose")
+    arguments = "scenario:=dock namespace:=robot namespaced_tf:=true pose_topic:=detected_dock_pose"
+    launch = graph.run(*LAUNCH, *arguments.split())
+    graph.until(lambda: len(poses) > 5, "poses")
+    assert poses[-1].header.frame_id == "world"
+    assert graph.node.count_subscribers("/robot/tf") == 1
+    assert graph.node.count_subscribers("/tf") == graph.node.count_publishers("/tf") == 0
+    end(launch, nodes=2)
 
 
 @needs_ros2
