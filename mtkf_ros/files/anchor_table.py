@@ -15,6 +15,8 @@ from mtkf_ros.input.mapping.items import NONE, Fields
 
 Places = dict[str, list[float]]
 
+_SUMMARIES = ("total", "totals", "sum", "average", "mean")  # a spreadsheet's last row
+
 
 def read_anchors(paths: list[Path]) -> Places:
     """Each anchor's place in metres. A row may be repeated, as in a log that holds the places."""
@@ -42,6 +44,8 @@ def _add(places: Places, text: TableText) -> None:
     for line, items in TableReader(text, fields=fields, **options).lines(f"{text.path}, "):
         for item in items:
             where, name = f"{text.path}, line {line}", item.sensor
+            if str(name).casefold() in _SUMMARIES:
+                continue
             if item.fault:
                 raise FileError(item.reason)
             if not name or "." in name or not math.isfinite(sum(item.z)):

@@ -129,8 +129,11 @@ def _by_numbers(lines: Sequence[str], least: int) -> Layout | None:
     for number in range(first, 0, -1):
         row = rows[number - 1]
         names = [cell for cell in row if tidy(cell).strip("-=:")]
-        is_units = _are_units(row) and number > 1 and len(rows[number - 2]) == len(row)
-        if len(names) >= least and 2 * sum(map(is_numeric, names)) < len(names) and not is_units:
+        above = rows[number - 2] if number > 1 and len(rows[number - 2]) == len(row) else []
+        is_bad_data = any(map(is_numeric, row)) and all(map(tidy, above))  # such as 0.1,a0,n/a
+        if above and (_are_units(row) or is_bad_data):
+            continue
+        if len(names) >= least and 2 * sum(map(is_numeric, names)) < len(names):
             return Layout(number, delimiter, row)
     return Layout(first, delimiter, [""] * usual)
 

@@ -40,13 +40,15 @@ _CORNERS = (("x1", "y1", "x2", "y2"), ("x0", "y0", "x1", "y1"))  # or else two p
 def called(names: Sequence[str], key: str) -> list[str]:
     """The headings that are usual for this, with the shortest first."""
     found = [name for name in names if re.fullmatch(_PATTERNS[key], _phrase(name, key))]
-    found = [name for name in found if key != "range" or not is_other(name)]
+    found = [name for name in found if key != "range" or not _OTHER.search(_phrase(name))]
     return sorted(found, key=lambda name: _phrase(name, key).count(" "))
 
 
 def is_other(name: str) -> bool:
     """Whether a heading names something that is neither a coordinate nor a distance."""
-    return bool(_OTHER.search(_phrase(name)))
+    return bool(
+        _OTHER.search(_phrase(name)) or called([name], "anchor") or called([name], "sensor")
+    )
 
 
 def axis(name: str) -> str:

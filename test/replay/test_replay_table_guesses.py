@@ -8,6 +8,8 @@ from range_rigs import NOISE, PLACES, ranges, sensors
 from replay_support import EPOCH, filled, write_bag
 from test_replay_tables import advice
 
+from mtkf_ros.files.anchor_table import read_anchors
+
 TIMES, NAMES, VALUES, TRUTH = ranges(180)
 
 
@@ -111,6 +113,7 @@ def test_whole_numbers_are_told_from_the_anchors_numbers(replay, log, anchors, r
         ("timestamp,id,marker_x,deltaX", "{t},{n},{u},{mm}"),
         ("timestamp,id,marker_x,deltaX", "{t},7,{x},{y}"),
         ("t,seq,battery,temperature", "{t},{k},{r},{x}"),
+        ("t,anchor", "{t},{n}"),
         ("t,lat,lon", "{t},{x},{y}"),
     ],
 )
@@ -174,6 +177,7 @@ def test_one_stuck_anchor_is_no_wrong_unit(replay, log, anchors):
     [
         ("anchor,x,y\na0,1,2\na0,1,3\n", "line 3: 'a0' is at [1.0, 3.0]"),
         ("anchor,x,y\na0,1,2\na1,?,3\n", "line 3: x '?'"),
+        ("anchor,x,y\na0,n/a,2\na1,1,3\n", "line 2: x 'n/a'"),
         ("anchor,x,y\na0,1,2\n,1,3\n", "line 3: an anchor needs a name"),
         ("x,y\n1,2\n", "needs a column named anchor"),
     ],
@@ -182,6 +186,16 @@ def test_a_bad_table_of_anchors_is_refused(replay, log, tmp_path, text, words):
     (tmp_path / "places.csv").write_text(text)
     source = log("t,anchor,range", "{t},{a},{r}")
     assert words in replay(source, "--anchors=places.csv", status=2).err
+
+
+def test_a_spreadsheets_total_is_no_anchor(tmp_path):
+    (tmp_path / "a.csv").write_text("anchor,x,y\na0,1,2\na1,3,4\nTotal,4,6\n")
+    assert read_anchors([tmp_path / "a.csv"]) == {"a0": [1.0, 2.0], "a1": [3.0, 4.0]}
+
+
+def test_a_first_row_without_a_range_is_not_the_header(replay, log, anchors):
+    source = log("t,anchor,range\n0.0,a0,n/a", "{t},{a},{r}")
+    assert replay(source, anchors())["status"][0] == "unreadable"
 
 
 def test_a_minus_negates_a_column(replay, log):
