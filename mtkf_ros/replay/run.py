@@ -38,6 +38,7 @@ class Batch:
     findings: dict[str, Findings]  # of each sensor, so far
     turns: Sequence[Quaternion | None]  # each row's orientation, with `publish_orientation`
     messages: Sequence[tuple[int, str, Any]]  # the node's, with log time and topic, if asked for
+    tracker: Any  # a Tracker or a MultiTracker, which goes on to the later batches
 
     def __len__(self) -> int:
         return len(self.row_stamps)
@@ -190,4 +191,15 @@ def as_batch(recording: Recording, part: Part, truth: Truth | None, tracks: Trac
     turns = []
     if settings.publish_orientation:
         turns = [turn if known[row] else None for row, turn in enumerate(part.turns)]
-    return Batch(settings, stamps, detections, track, known, truth, findings, turns, part.messages)
+    return Batch(
+        settings,
+        stamps,
+        detections,
+        track,
+        known,
+        truth,
+        findings,
+        turns,
+        part.messages,
+        tracks.tracker,
+    )

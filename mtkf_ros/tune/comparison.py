@@ -15,28 +15,22 @@ from mtkf_ros.input.anchors import anchors
 from mtkf_ros.tune.sampling import dithered, stretches
 from mtkf_ros.tune.search import guesses, refine, search
 from mtkf_ros.tune.trial import Score, Trial
+from mtkf_ros.tune.tuning import Tuning, tuned
 from mtkf_ros.wording import listed
 
 FEWEST = 10  # samples to score
 SEARCH_STRETCH, SEARCH_STRETCHES = 500, 4
+WORTH_COMPILING = 1000  # samples, since a search runs over them many times
 SURE = 2.0  # standard errors by which a candidate must lead one that is preferred
 # The least lead per sample that matters. A filter that learns less is fitted with hindsight,
 # which is worth a little here and nothing once the robot runs.
 FILTER_MARGIN, MODEL_MARGIN = 0.1, 0.01
 
-# These are learned together, so how sure they are holds only if all of them are written.
-CALIBRATION = ("mean_gain", "gain_direction", "axis", "range_offset", "mount_error")
-DOUBTS = ("gain_uncertainty", "gain_direction_uncertainty")
-
 
 @dataclass(frozen=True)
-class Candidate:
-    """One filter and motion model, as it would be written."""
+class Candidate(Tuning):
+    """One filter and motion model, and how well it predicts."""
 
-    settings: Settings
-    start: Settings  # the same before anything was learned
-    searched: dict[str, Any]
-    learned: dict[str, Any]  # also for the keys that the user fixed
     score: Score
 
     @property
@@ -69,10 +63,9 @@ class Comparison:
             if trial is not self.trial:
                 searched = refine(self.trial, settings, searched, fast)
             start = settings.updated(searched)
-            learned = self.trial.learn(start, fast)
-            settings = self.calibrated(start, searched, learned)
-            score = self.trial.score(settings, fast)
-            self.candidates.append(Candidate(settings, start, searched, learned, score))
+            tuning = tuned(self.given, start, searched, self.trial.learn(start, fast))
+            score = self.trial.score(tuning.settings, fast)
+            self.candidates.append(Candidate(**vars(tuning), score=score))
             show(done / len(choices))
         self.untuned = self.trial.score(self.settings, self.compiles(self.settings.filter))
 
@@ -89,27 +82,13 @@ class Comparison:
         winner = _preferred([_best(models) for models in filters.values()], FILTER_MARGIN)
         return _preferred(filters[winner.settings.filter], MODEL_MARGIN)
 
-    def calibrated(
-        self, settings: Settings, searched: Mapping[str, Any], learned: Mapping[str, Any]
-    ) -> Settings:
-        """With the learned values, but for those that the user or the search has settled."""
-        settled = {*self.given, *searched}
-        for key in self.given:
-            sensor, _, name = key.rpartition(".")
-            if name in CALIBRATION + DOUBTS:
-                settled.update(f"{sensor}.{doubt}" for doubt in DOUBTS)
-        free = {key: value for key, value in learned.items() if key not in settled}
-        try:
-            return settings.updated({key: rounded(value) for key, value in free.items()})
-        except SettingsError:  # a nearly singular covariance needs all its digits
-            return settings.updated(free)
-
     def compiles(self, filter_name: str) -> bool:
-        """Compile a filter unless NumPy would be done sooner."""
-        many = 5000 if filter_name == "auto" else 1000  # auto is not searched, and so runs seldom
+        """Compile a filter unless NumPy would be done sooner. auto is never compiled."""
+        if filter_name == "auto":
+            return False
         if compiled.is_cached(filter_name):
             return True
-        if compiled.available() and len(self.trial.measurements) >= many:
+        if compiled.available() and len(self.trial.measurements) >= WORTH_COMPILING:
             compiled.load(filter_name)  # here, where its note on the wait is not silenced
             return True
         return False
@@ -168,10 +147,3 @@ def _preferred(candidates: list[Candidate], margin: float) -> Candidate:
     best = _best(candidates).score
     leads = ((candidate, *best.lead(candidate.score)) for candidate in candidates)
     return next(item for item, lead, doubt in leads if lead <= max(SURE * doubt, margin))
-
-
-def rounded(value: Any) -> Any:
-    """To the five digits that are worth reading."""
-    if isinstance(value, list | tuple):
-        return [rounded(item) for item in value]
-    return float(f"{value:.5g}") if isinstance(value, float) else value

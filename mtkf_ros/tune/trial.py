@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mtkf_core import Measurement, Settings, Status, Track, Tracker
+from mtkf_core import Measurement, MultiTracker, Settings, Status, Track, Tracker
 from mtkf_core.compiled import is_cached
 from mtkf_ros.input.anchors import anchors
 from mtkf_ros.input.mapping.checks import lacks_depth
@@ -87,7 +87,7 @@ def is_blank(item: Measurement, settings: Settings) -> bool:
     return item.fault is None and lacks_depth(item.z, measures, settings)
 
 
-def learned_settings(tracker: Tracker, recent: Track) -> dict[str, Any]:
+def learned_settings(tracker: Tracker | MultiTracker, recent: Track) -> dict[str, Any]:
     """What a tracker has learned, with each gain variance as it usually was in the later samples.
 
     The last value alone rests on the few samples that the forgetting factor leaves.

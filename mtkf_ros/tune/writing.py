@@ -8,9 +8,10 @@ from collections import Counter
 from typing import Any
 
 from mtkf_core import Settings, Status
-from mtkf_ros.tune.comparison import Candidate, Comparison, rounded
+from mtkf_ros.tune.comparison import Comparison
 from mtkf_ros.tune.search import PROCESS_NOISE
 from mtkf_ros.tune.trial import Score
+from mtkf_ros.tune.tuning import Tuning, rounded
 from mtkf_ros.wording import many, number, percent, printable
 
 
@@ -53,7 +54,7 @@ def verdict(comparison: Comparison) -> list[str]:
     return lines + [f"Left out {names}: {why}." for names, why in comparison.left_out.items()]
 
 
-def sensor_lines(final: Candidate, counts: dict[str, Counter[Status]]) -> dict[str, str]:
+def sensor_lines(final: Tuning, counts: dict[str, Counter[Status]]) -> dict[str, str]:
     """What the recording showed of each sensor, in a sentence."""
     settings, lines = final.start.updated({**final.learned, **final.searched}), {}
     for name, sensor in settings.sensors.items():
@@ -66,6 +67,13 @@ def sensor_lines(final: Candidate, counts: dict[str, Counter[Status]]) -> dict[s
             facts.append("calibration taken as given")
         if f"sensors.{name}.range_offset" in final.learned:
             facts.append(f"range offset {number(sensor.range_offset, 2)}")
+        if f"sensors.{name}.delay" in final.learned:
+            facts.append(f"delay {number(1000.0 * sensor.delay)} ms")
+        if f"sensors.{name}.mount_error" in final.learned:
+            turn = math.degrees(math.hypot(*sensor.mount_error or ()))
+            facts.append(f"mount turned by {number(turn, 2)} deg")
+        if f"sensors.{name}.mount_offset" in final.learned:
+            facts.append(f"mount moved by {number(math.hypot(*sensor.mount_offset or ()), 2)}")
         if used and sensor.gain_variance is not None:
             share = math.sqrt(sensor.gain_variance) / abs(sensor.mean_gain)
             facts.append(f"gain noise {percent(share)}")
@@ -78,11 +86,10 @@ def sensor_lines(final: Candidate, counts: dict[str, Counter[Status]]) -> dict[s
 
 
 def entries(
-    comparison: Comparison, final: Candidate, sensors: dict[str, str]
+    given: dict[str, Any], final: Tuning, sensors: dict[str, str]
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The file's keys and their comments: what was given, chosen, searched for or learned."""
-    given, settings = comparison.given, final.settings
-    before = comparison.settings.to_dict()
+    settings, before = final.settings, Settings.from_dict(given).to_dict()
     names = _plain_names(settings)
     values: dict[str, Any] = {}
     comments = {f"sensors.{names[name]}": text for name, text in sensors.items()}

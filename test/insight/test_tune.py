@@ -13,7 +13,7 @@ from mtkf_core import Measurement, Settings, Tracker
 from mtkf_core.simulation import CAMERA_GAINS
 from mtkf_ros.files.settings_reader import read_settings
 from mtkf_ros.tune import command as tune_command
-from mtkf_ros.tune import comparison
+from mtkf_ros.tune import comparison, tuning
 from mtkf_ros.tune.sampling import dithered, stretches
 from mtkf_ros.tune.trial import WRONG_SHARE, Trial
 
@@ -232,3 +232,38 @@ def test_settings_from_one_mrclam_target_beat_the_defaults_on_another(
         return float(out.partition("\nfiltered")[2].split()[0])
 
     assert mean_error("--config=tuned.yaml") < 0.9 * mean_error()
+
+
+@pytest.mark.parametrize("targets", ["by_id", "many"])
+def test_many_targets_teach_their_sensors_noise(tune, command, tmp_path, targets):
+    random, lines = np.random.default_rng(0), ["t,id,x,y"]
+    for t in np.arange(150) / 10:
+        for name, place in enumerate(
+            [(6.0 + 0.2 * t, 0.0), (0.0, 9.0 - 0.2 * t), (-7.0, -0.1 * t)]
+        ):
+            x, y = random.normal(1.0, 0.03) * np.array(place) + random.normal(0.0, 0.01, 2)
+            lines.append(f"{t},{name},{x},{y}")
+    (tmp_path / "crowd.csv").write_text("\n".join(lines))
+    tuned, out = tune("crowd.csv", targets=targets)
+    assert (tuned["targets"], tuned["filter"]) == (targets, "auto") and "of 450 measurements" in out
+    assert math.sqrt(tuned["sensors.default.gain_variance"]) == pytest.approx(0.03, rel=0.3)
+    assert "3 tracks" in command("replay", "crowd.csv", "--config=tuned.yaml").out
+    short = ["--config=tuned.yaml", "--duration=0.15", "--output=short.yaml"]
+    assert "needs 10 fused" in command("tune", "crowd.csv", *short, status=2).err
+    assert not (tmp_path / "short.yaml").exists()
+
+
+def test_an_uncertainty_is_written_only_with_the_value_that_it_was_learned_for():
+    learned = {"delay": 0.08, "delay_uncertainty": 0.004, "mount_offset": [0.0, 0.02, 0.0]}
+    learned = {f"sensors.a.{key}": value for key, value in learned.items()}
+    given = {"sensors.a.delay": 0.05}
+    free, fixed = (
+        tuning.tuned(keys, Settings.from_dict(given), {}, learned) for keys in ({}, given)
+    )
+    assert free.settings.to_dict().items() >= learned.items()
+    sensor = fixed.settings.sensors["a"]
+    assert (sensor.delay, sensor.delay_uncertainty, sensor.mount_offset) == (
+        0.05,
+        None,
+        (0, 0.02, 0),
+    )

@@ -208,7 +208,6 @@ def test_inspect_offers_a_command_for_all_targets(mtkf, crowd, tmp_path):
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        ("tune --set targets=many --output out.yaml", "only one target can be tuned on"),
         ("replay --set targets=many --output out.tum", "a TUM file holds one target"),
         ("replay --set targets=by_id --set fields.id=none --output out.csv", "has no ids"),
     ],
