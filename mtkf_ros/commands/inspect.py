@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import json
 import math
 import re
 import shlex
@@ -13,7 +12,6 @@ from itertools import islice
 from pathlib import Path
 
 from mtkf_core import Settings
-from mtkf_core.settings import MAX_SENSORS
 from mtkf_ros.files import FileError
 from mtkf_ros.files.anchor_table import read_anchors
 from mtkf_ros.files.bag_reader import BagReader, Topic, is_bag
@@ -32,7 +30,7 @@ from mtkf_ros.wording import many, number, printable
 
 CROWDED = 0.05  # share of the detections; fewer at one stamp are a repeat or a rare ghost
 TF_SAMPLE = 2000  # messages of each tf topic that are read for its tree
-ANCHORS = "anchors.yaml"
+ANCHORS = "anchors.csv"
 CAMERA = {"camera_matrix": ["FX", "FY", "CX", "CY"], "image_size": ["WIDTH", "HEIGHT"]}
 NEEDS = {
     "box": "Boxes give a range from the label's usual size, target_extent or ground_height.",
@@ -118,11 +116,9 @@ class Survey:
             origins = {f"sensors.{n}.origin": [f"{x:.8g}" for x in self.places[n]] for n in names}
             kinds = {f"sensors.{name}.measures": measures for name in names}
             return shlex.split(as_options({**origins, **kinds}))
-        yield f"  Write each anchor's place into a file {ANCHORS}:"
-        yield "    sensors:"
-        for name in names[:MAX_SENSORS]:
-            yield f"      {json.dumps(name)}: {{measures: {measures}, origin: [X, Y, Z]}}"
-        return ["--config", ANCHORS]
+        yield f"  Write the place of each of these sensors into a table {ANCHORS}, with the columns"
+        yield "  anchor, x, y and z."
+        return ["--anchors", ANCHORS]
 
     def _for_one(self, ids: list[str]) -> dict[str, str]:
         """The settings that choose one target. A tracker's id would not hold it for long."""

@@ -66,12 +66,10 @@ class Offer:
         ends = self._mtkf(*words, table=table).numbers("x", "y")
         return np.linalg.norm(ends[np.isfinite(ends[:, 0])][-1] - PATH[-1, :2])
 
-    def write_anchors(self):
-        """The file that it asks for, with the places filled in."""
-        text = "\n".join(re.findall(r"(?m)^    (.*)", self.text))
-        for place in ANCHORS.values():
-            text = text.replace("[X, Y, Z]", str(list(place)), 1)
-        (self._folder / "anchors.yaml").write_text(text)
+    def write_anchors(self, prefix=""):
+        """The table that it asks for."""
+        rows = [f"{prefix}{name},{x},{y},{z}" for name, (x, y, z) in ANCHORS.items()]
+        (self._folder / "anchors.csv").write_text("\n".join(["anchor,x,y,z", *rows]))
 
 
 @pytest.fixture
@@ -89,7 +87,7 @@ def ranging(head, z, has_places=False):
 
 def distances(head, z):
     values = [distance(z, place) for place in ANCHORS.values()]
-    return {"header": head, "anchor_ids": [f"a{name}" for name in ANCHORS], "distances": values}
+    return {"header": head, "anchor_ids": [str(name) for name in ANCHORS], "distances": values}
 
 
 @pytest.mark.parametrize(
@@ -105,7 +103,7 @@ def test_ranges_with_ids_are_offered_as_anchors(offer, kind, make):
 def test_a_position_that_is_the_anchors_places_it(offer, replay):
     found = offer(*records("own_msgs/msg/Ranges", lambda head, z: ranging(head, z, True)))
     (command,) = found.commands
-    assert "is the place of each anchor" in found.text and "--config" not in command
+    assert "is the place of each anchor" in found.text and "--anchors" not in command
     assert found.error(command) < 0.1
     advice = replay(found.bag, "--topic=/seen", status=2).err
     assert "fields.range=ranges[].range" in advice and "fields.position" not in advice

@@ -57,6 +57,12 @@ def test_rows_that_are_only_noise_do_not_decide():
     assert all(row[0].measurement.z[1] < 0 for row in read(Fed(SPATIAL), rows))
 
 
+def test_another_publishers_pixels_are_not_taken_for_depthais():
+    seen = depthai(VISION, APPROACH[0], 1)
+    seen["bbox"]["size"]["z"] = 0.0
+    assert read(Fed(VISION), [[seen]])[0][0].measurement.z == APPROACH[0]
+
+
 def test_a_position_that_is_named_is_read_as_it_is():
     fed = Fed(SPATIAL, **{"fields.position": "detections[].position"})
     assert read(fed, [[depthai(SPATIAL, APPROACH[0], -1)]])[0][0].measurement.z == (0.3, 0.6, 5.0)

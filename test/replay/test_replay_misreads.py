@@ -76,3 +76,19 @@ def test_zeds_extrapolation_through_an_occlusion_is_not_fused(replay, bag):
     result = replay(bag(ZED, make))
     assert result["status"][20:40] == ["extrapolated"] * 20
     assert result.numbers("y")[-10:] == pytest.approx(2.0, abs=0.1)
+
+
+def test_a_person_is_still_followed_when_an_occlusion_changes_their_id(replay, bag):
+    def make(t, noise):
+        place = {"center": pose(noise + (4.0, 0.5 * (t - 100.0), 0.9)), "frame_id": "map"}
+        seen = {
+            "class_name": "person",
+            "score": 0.9,
+            "id": "1" if t < 102 else "7",
+            "bbox3d": place,
+        }
+        return {"header": header(t, OPTICAL), "detections": [] if 102 <= t < 103 else [seen]}
+
+    result = replay(bag("yolo_msgs/msg/DetectionArray", make), label="person")
+    assert result["status"][-20:] == ["fused"] * 20
+    assert result.numbers("y")[-1] == pytest.approx(2.95, abs=0.05)

@@ -21,6 +21,7 @@ class BoxOrResult:
 
     def __init__(self, sensor: str) -> None:
         self._sensor = sensor
+        self.is_depthai = False  # whether its boxes have the depth that depthai-ros gives them
         self._in_result = False  # kept, since a detection without depth does not always show it
 
     def __call__(self, message: Any) -> Each:
@@ -41,7 +42,7 @@ class BoxOrResult:
             unfilled = not (centre.x or centre.y) and bool(point.x or point.y)
             flat = size.z < FLAT and min(size.x, size.y) > WIDE
             if point.z or unfilled or flat or (optical and (centre.x or centre.y)):
-                self._in_result = True
+                self._in_result, self.is_depthai = True, 0.0 < size.z < FLAT
                 logger.warning(
                     f"{self._sensor}: bbox.center is empty or holds pixels, so positions are read "
                     "from results[0].pose. fields.position overrules this"

@@ -52,11 +52,12 @@ class Reader:
         self._sensor, self._type, self._schema = sensor, type_name, schema or {}
         self._given = given = settings.fields.given()
         self._preset, self._defaults = preset, defaults = preset_for(type_name, self._schema)
+        self._poses: BoxOrResult | None = None
         self._said_degrees, self._sign = False, VerticalSign(sensor)
         self.ids_last = preset.ids_last if settings.lasting_ids is None else settings.lasting_ids
         self._class_ids = None if self.ids_last or "id" in given else ClassIds(sensor)
-        # Of a type with room for a position and a box, the first detections show which is filled.
-        self.is_undecided = {"position", "box"} <= defaults.keys() and not (
+        # yolo_ros has one type for boxes and positions, and fills in a frame only for positions.
+        self.is_undecided = {"position", "frame", "box"} <= defaults.keys() and not (
             settings.measures or items.kind_of(given)
         )
         self._prepare(as_boxes=settings.measures == "box" or "box" in given)
@@ -149,7 +150,7 @@ class Reader:
         """The getters for a type whose detections may hold an image's box beside the position."""
         if not self._preset.may_hold_pixels:
             return {"row": paths.getter(_steps(self._preset.box_row), float)}
-        poses = BoxOrResult(self._sensor)
+        poses = self._poses = BoxOrResult(self._sensor)
         get = {"position": paths.combined(_part("position", "xyz"), [poses]), "row": poses.rows}
         if "orientation" not in self._given:
             get["orientation"] = paths.combined(_part("orientation", "xyzw"), [poses])
@@ -177,8 +178,8 @@ class Reader:
             return lacking if self.depth else None  # as poses[0] of no poses
         if row is not None:
             # depthai-ros 3 gives its Detection3DArray ids, and depthai-ros 2 does not.
-            is_second = name is None or not self._preset.may_hold_pixels
-            z = self._sign.corrected(z, row, is_second and items.is_optical(frame))
+            is_version_2 = self._poses is None or (self._poses.is_depthai and name is None)
+            z = self._sign.corrected(z, row, is_version_2 and items.is_optical(frame))
         return Item((z,) if self.kind == "rssi" else z, *known, range_rate=rate)
 
     def _polar(self, *values: Any) -> tuple[float, ...] | None:
