@@ -18,7 +18,13 @@ from mtkf_ros.files import FileError
 from mtkf_ros.files.cells import MAX_STAMP, NANOSECONDS
 from mtkf_ros.files.settings_reader import as_options
 from mtkf_ros.files.table_columns import Slot
-from mtkf_ros.files.table_guesses import anchor_column, by_shape, fixed_places, likely_stamp
+from mtkf_ros.files.table_guesses import (
+    anchor_column,
+    by_shape,
+    fixed_places,
+    likely_stamp,
+    may_be_polar,
+)
 from mtkf_ros.files.table_layout import TIME_NAMES, no_header
 from mtkf_ros.files.table_names import FRACTION, called, named_fields
 from mtkf_ros.files.table_sample import Sample
@@ -156,12 +162,22 @@ class TableFields:
             if named and (not anchors or "sensor" in self._request.fields):
                 return named
             ranges = [named]
+        self._advise(points, {"position": position} if points else ranges[0])
+        return {}
+
+    def _advise(self, points: Sequence[Sequence[str]], best: Fields) -> None:
+        """Note the likely columns: the `best` that the names offer, or else by their values."""
         first = ",".join(self._names if self._headings.has_names else self._sample.rows[0])
         self._causes.append(no_header(self._path, first))
         if len(points) > 1:
             others = "; ".join(", ".join(map(repr, names)) for names in points[:20])
             self._causes.append(f"It has several positions: {others}")
-        best = {"position": position} if points else ranges[0]
+        if not best and len(called(self._names, "range")) > 1:
+            self._causes.append(
+                "It has several columns of ranges, which are read if --anchors has an anchor for "
+                "each, with a name that is part of the column's"
+            )
+            return
         if kind_of(best) in ("range", "rssi") and "bearing" not in best:
             best = anchor_column(self._sample) | best
         about = ("id", "label", "score", "orientation")
@@ -170,7 +186,11 @@ class TableFields:
             self._causes.append(
                 "It seems to be measured from anchors, whose places --anchors takes"
             )
-        return {}
+        elif not best and may_be_polar(self._sample, self._likely.get("position", ())):
+            self._causes.append(
+                "Its two values could also be a range and a bearing, for fields.range and "
+                "fields.bearing"
+            )
 
     def _axes(self) -> tuple[str, ...]:
         prefer = self._request.prefer

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mtkf_ros.files.table_names import axis, called, is_other
 from mtkf_ros.files.table_sample import DBM, Sample
-from mtkf_ros.input.mapping.items import Fields
+from mtkf_ros.input.mapping.items import MAX_ANGLE, Fields
 
 
 class FixedPlaces(NamedTuple):
@@ -61,6 +61,15 @@ def by_shape(sample: Sample, stamp: Sequence[int], kinds: Collection[str]) -> Fi
     if key is None and not sample.headings.has_names and run[0] > start + frame_ids:
         key = run[0] - 1
     return {"position": tuple(map(sample.name, run))} | _named(sample, "id", key)
+
+
+def may_be_polar(sample: Sample, position: Sequence[str]) -> bool:
+    """Whether two columns hold what a range and a bearing in radians would."""
+    places = sample.headings.places("position", position)
+    limits = (0.0, math.inf), (-math.pi, MAX_ANGLE)
+    return len(places) == 2 and all(
+        sample.mostly_within(k, *own) for k, own in zip(places, limits, strict=True)
+    )
 
 
 def anchor_column(sample: Sample) -> Fields:

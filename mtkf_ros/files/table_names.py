@@ -27,7 +27,7 @@ _OTHER = re.compile(
     r"\b(ids?|seq|count|index|frame|score|conf|confidence|quality|status|flags?|class|label|true"
     r"|min|max|std|sigma|var|variance|cov|err|error|offset|rate|delta|vel|velocity|speed|acc|size"
     r"|width|area|lat|latitude|lon|longitude|temp|temperature|volts?|voltage|battery|pressure"
-    r"|humidity|roll|pitch|yaw|heading|px|pixels?|rssi)\b"
+    r"|humidity|roll|pitch|yaw|heading|px|pixels?|[uv]\d?|rssi)\b"
 )
 _BOXES = (
     ("left", "top", "right", "bottom"),

@@ -102,9 +102,9 @@ class Sharing:
         best = [name for name, length in lengths.items() if length == max(lengths.values()) > 0]
         return best[0] if len(best) == 1 else None
 
-    def _naming_column(self, sample: Sample, may_be_id: bool) -> str | None:
+    def _naming_column(self, sample: Sample, is_unclaimed: bool) -> str | None:
         """The column that holds sensors' names. Numbers count only under a fitting heading."""
-        keys = ("anchor", "sensor", "id") if may_be_id else ("anchor", "sensor")
+        keys = ("anchor", "sensor", "id") if is_unclaimed else ("anchor", "sensor")
         headed = [name for key in keys for name in called(sample.names, key)]
         texts = [sample.name(k) for k in sample.places[:100] if not sample.is_numeric(k)]
         for column in (*headed, *texts):
@@ -112,7 +112,8 @@ class Sharing:
                 place = sample.headings.places("sensor", [column])[0]
                 if any(sensor_name(row, place) in self._sensors for row in sample.rows):
                     return column
-        return None
+        has_anchors = is_unclaimed and any(map(self._is_anchor, self._sensors))
+        return next(iter(called(sample.names, "anchor")), None) if has_anchors else None
 
     def _routed(self, text: TableText, sample: Sample, column: str, hub: str | None) -> list[Share]:
         """A share for each way in which the sensors that are named in `column` read their rows."""

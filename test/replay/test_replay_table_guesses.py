@@ -114,6 +114,8 @@ def test_whole_numbers_are_told_from_the_anchors_numbers(replay, log, anchors, r
         ("timestamp,id,marker_x,deltaX", "{t},7,{x},{y}"),
         ("t,seq,battery,temperature", "{t},{k},{r},{x}"),
         ("t,anchor", "{t},{n}"),
+        ("t,range_a,range_b", "{t},{r},{feet}"),
+        ("t,u0,v0", "{t},{x},{y}"),
         ("t,lat,lon", "{t},{x},{y}"),
     ],
 )
@@ -196,6 +198,16 @@ def test_a_spreadsheets_total_is_no_anchor(tmp_path):
 def test_a_first_row_without_a_range_is_not_the_header(replay, log, anchors):
     source = log("t,anchor,range\n0.0,a0,n/a", "{t},{a},{r}")
     assert replay(source, anchors())["status"][0] == "unreadable"
+
+
+def test_anchors_of_other_names_are_listed(replay, log, anchors):
+    error = replay(log("t,anchor,range", "{t},{a},{r}"), anchors(prefix="b"), status=2).err
+    assert "its rows name 'a0', 'a1'" in error
+
+
+def test_two_nameless_values_may_be_polar(replay, log):
+    assert "a range and a bearing" in replay(log("", "{t} {r} {x}"), status=2).err
+    assert "a range and a bearing" not in replay(log("", "{t} {r} {cm}"), status=2).err
 
 
 def test_a_minus_negates_a_column(replay, log):
