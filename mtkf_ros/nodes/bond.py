@@ -15,28 +15,37 @@ from mtkf_ros.nodes import endpoints
 
 STATUS = "bond/msg/Status"
 PERIOD, TIMEOUT = 0.1, 4.0  # seconds
+FAREWELLS = 5  # beats that say that the bond has ended, since a listener may keep only one
 
 logger = logging.getLogger("mtkf")
 
 
 class Bond:
-    """The node's half of a bond. Each activation needs a new one."""
+    """The node's half of a bond. ImportError if its message is not installed."""
 
     def __init__(self, node: Node) -> None:
-        self._node, self._instance = node, str(uuid.uuid4())
-        self._publisher = node.create_publisher(endpoints.message_class(STATUS), "bond", 10)
-        self._timer = endpoints.steady_timer(node, PERIOD, lambda: self._send(active=True))
+        self._node, self._instance = node, ""
+        self._is_alive, self._farewells = False, 0
+        self._publisher = endpoints.publisher(node, STATUS, "bond", overridable=False)
+        endpoints.steady_timer(node, PERIOD, self._beat)
 
-    def close(self) -> None:
-        self._node.destroy_timer(self._timer)
-        self._send(active=False)
-        self._node.destroy_publisher(self._publisher)
+    def start(self) -> None:
+        """To the manager, each activation is a new bond."""
+        self._instance, self._is_alive = str(uuid.uuid4()), True
 
-    def _send(self, active: bool) -> None:
+    def stop(self) -> None:
+        if self._is_alive:
+            self._is_alive, self._farewells = False, FAREWELLS
+            self._beat()
+
+    def _beat(self) -> None:
+        if not (self._is_alive or self._farewells):
+            return
+        self._farewells = max(self._farewells - 1, 0)
         status = self._publisher.msg_type(
             id=self._node.get_name(),
             instance_id=self._instance,
-            active=active,
+            active=self._is_alive,
             heartbeat_timeout=TIMEOUT,
             heartbeat_period=PERIOD,
         )
@@ -44,8 +53,7 @@ class Bond:
         endpoints.send(self._publisher, status)
 
 
-def form_bond(node: Node) -> Bond | None:
-    """A bond, if its message is installed."""
+def bond_if_installed(node: Node) -> Bond | None:
     try:
         return Bond(node)
     except ImportError:

@@ -69,15 +69,18 @@ def _field_schema(kind: str) -> Schema:
 # looks at every one of those each time that it wakes. The diagnostics report a QoS mismatch.
 
 
-def publisher(node: Node, type_name: str, topic: str, depth: int = DEPTH) -> Any:
-    """A reliable publisher that the standard qos_overrides parameters can change."""
+def publisher(
+    node: Node, type_name: str, topic: str, qos: Any = DEPTH, overridable: bool = True
+) -> Any:
+    """A reliable publisher. With `overridable`, the qos_overrides parameters can change it."""
+    options = QoSOverridingOptions.with_default_policies() if overridable else None
     with _checked_overrides(topic):
         return node.create_publisher(
             message_class(type_name),
             topic,
-            depth,
+            qos,
             event_callbacks=events.PublisherEventCallbacks(use_default_callbacks=False),
-            qos_overriding_options=QoSOverridingOptions.with_default_policies(),
+            qos_overriding_options=options,
         )
 
 

@@ -46,7 +46,7 @@ class Memory:
             return False, "state_file is not set"
         try:
             self._file.save(tracker, self.given, force)
-        except FileError as error:
+        except (FileError, SettingsError) as error:
             logger.error(f"nothing was saved: {error}")
             return False, str(error)
         self.problem, done = "", f"wrote {self._file.path}"

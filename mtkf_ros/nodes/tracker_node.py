@@ -13,7 +13,7 @@ from rclpy.lifecycle import LifecycleNode, ManagedEntity, TransitionCallbackRetu
 from mtkf_core import Settings, SettingsError
 from mtkf_ros.files import FileError
 from mtkf_ros.nodes import parameters
-from mtkf_ros.nodes.bond import Bond, form_bond
+from mtkf_ros.nodes.bond import bond_if_installed
 from mtkf_ros.nodes.parameter_files import ParameterFiles
 from mtkf_ros.nodes.process import start_node
 from mtkf_ros.nodes.tracking import Tracking
@@ -47,7 +47,7 @@ class TrackerNode(ManagedEntity):
         # A callback group would not hold back a thread that sets a parameter.
         self._lock = threading.RLock()
         self._tracking: Tracking | None = None
-        self._bond: Bond | None = None
+        self._bond = bond_if_installed(node) if settings.use_lifecycle_manager else None
         in_force = ", ".join(f"{key}={value}" for key, value in settings.to_dict().items())
         logger.info(f"settings in force: {in_force}")
         parameters.declare_settings(node, settings)
@@ -73,15 +73,14 @@ class TrackerNode(ManagedEntity):
         with self._lock:
             assert self._tracking is not None
             self._tracking.activate()
-            if self._settings.use_lifecycle_manager:
-                self._bond = form_bond(self.node)
+            if self._bond is not None:
+                self._bond.start()
         return SUCCESS
 
     def on_deactivate(self, state: object) -> Any:
         with self._lock:
             if self._bond is not None:
-                self._bond.close()
-                self._bond = None
+                self._bond.stop()
             if self._tracking is not None:
                 self._tracking.deactivate()
         return SUCCESS

@@ -10,6 +10,7 @@ import numpy as np
 
 from mtkf_core import Detection, Estimate, Frame, Settings, Status, Target, Tracker
 from mtkf_ros.input.one_target import OneTarget, likeliest
+from mtkf_ros.input.world import NOT_GIVEN_VARIANCE
 from mtkf_ros.output.scene import TrackState
 from mtkf_ros.runtime.tracks import Record, Tracks, Update
 
@@ -64,7 +65,7 @@ class OneTrack(Tracks):
     def _update(self, frame: Frame, lasting_ids: bool) -> Update:
         frame = self.ids.admit(frame, lasting_ids)
         if self._given_pose and any(one.measurement.fault is None for one in frame.detections):
-            self._align_given_pose(frame.t)
+            self._align_given_pose(frame.t, *self._given_pose)
         detections = likeliest(frame, self.tracker)
         rows = [self.tracker.step(detection.measurement) for detection in detections]
         names, estimate = self._review(detections, rows)
@@ -99,17 +100,21 @@ class OneTrack(Tracks):
         state, covariance = estimate.state, estimate.covariance
         return Target(str(number), self._label, t, state, covariance, status, t - self._born)
 
-    def _align_given_pose(self, t: float) -> None:
-        """A pose waits for the next measurement however long that takes, and whatever its clock."""
-        pose, self._given_pose = self._given_pose, None
-        wait = t - self.newest
+    def _align_given_pose(self, t: float, position: np.ndarray, covariance: Any) -> None:
+        """A pose waits for the next measurement however long that takes, and whatever its clock.
+
+        One with an axis that is not given moves to that time too, or the step from its value to
+        the measurement's would be taken for a speed.
+        """
+        self._given_pose, wait = None, t - self.newest
+        is_open = covariance is not None and covariance.trace() >= NOT_GIVEN_VARIANCE
         if wait < 0.0 and not self._has_measured:
             self.tracker.reset()  # which forgets only the time that the pose was given
-            self._born = t
-        elif wait <= self.tracker.timeout:
+        elif wait <= self.tracker.timeout and not is_open:
             return
-        if pose is not None:
-            self.tracker.set_position(t, *pose)
+        self.tracker.set_position(t, position, covariance)
+        if (latest := self.tracker.latest) is not None:  # it is still the same track
+            self._earlier_tracks, self._born = self.number - latest.track_id, latest.t
 
 
 def _wanted(settings: Settings) -> list[object]:

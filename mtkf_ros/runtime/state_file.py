@@ -70,8 +70,8 @@ class StateFile:
             node, stored = "/**", {}
         replaced, unlearned = _learned(stored, given), given.to_dict()
         values = {key: value for key, value in stored.items() if key not in replaced}
-        in_force = _learned(tracker.settings.to_dict(), given) | tracker.learned_settings()
-        for key, value in in_force.items():
+        in_force = tracker.settings.updated(tracker.learned_settings()).to_dict()
+        for key, value in _learned(in_force, given).items():
             if key in replaced or value != unlearned.get(key):
                 values[key] = value
         write_settings(self.path, values, header=HEADER, node=node, overwrite=True)

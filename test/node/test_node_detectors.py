@@ -148,3 +148,30 @@ def test_a_wrong_type_or_path_is_refused_at_start(graph, sensor, words):
     process = graph.run("tracker_node", "--ros-args", "--params-file", file)
     assert process.wait() == 2
     assert words in process.log
+
+
+def test_one_node_serves_several_docks(graph, start):
+    settings = {"filter": "mtg", "sensors": {"eye": {"topic": "/tags", "id": 7, **RELIABLE}}}
+    node, tags = start(settings), graph.publisher(ARUCO, "/tags")
+    seen = [real(ARUCO, on_markers(*row)) for row in zip(TIMES, FIXES, TURNS, strict=True)]
+    node.send(*seen[:18], on=tags)
+    learned = node.noise[-1].gain_variance
+    assert node.set("sensors.eye.id", 3).successful
+    assert node.send(*seen[18:], on=tags) == ["started", "fused"]
+    assert node.noise[18].gain_variance == pytest.approx(learned) != node.noise[0].gain_variance
+    last = graph.until(lambda: node.estimates[-1].track_id == 2 and node.estimates[-1])
+    assert list(last.state[:3]) == pytest.approx(DECOY, abs=0.01)
+
+    refused = node.set("sensors.eye.min_score", 0.5)
+    assert not refused.successful and "it has no score" in refused.reason
+
+
+def test_label_and_min_score_change_live(graph, start):
+    sensor = {"topic": "/boxes", "label": "chair", **RELIABLE}
+    node, boxes = start({"sensors": {"eye": sensor}}), graph.publisher(VISION, "/boxes")
+    node.send(real(VISION, in_boxes(1.0, (1, 2, 3), (0, 0, 0, 1))), on=boxes)
+    assert node.set("sensors.eye.label", "person").successful
+    assert node.set("sensors.eye.min_score", 0.8).successful
+    assert node.send(real(VISION, in_boxes(1.1, (5, 2, 3), (0, 0, 0, 1))), on=boxes) == ["started"]
+    node.await_status("sensor eye", left_out_by_label="3", left_out_by_min_score="1")
+    assert list(node.estimates[-1].state[:3]) == pytest.approx([5, 2, 3], abs=0.01)
