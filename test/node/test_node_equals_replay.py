@@ -84,7 +84,7 @@ def test_every_topic_has_the_same_messages(graph, start, monkeypatch, scenario):
         return heard
 
     for topic, expected in replayed.items():
-        graph.until(lambda topic=topic, count=len(expected): len(live(topic)) >= count, topic)
+        graph.until(lambda topic=topic: len(live(topic)) >= len(replayed[topic]), topic)
         assert len(expected) > 5
         for ours, theirs in zip(live(topic), expected, strict=False):
             assert leaves(ours) == [near(leaf) for leaf in leaves(theirs)], topic

@@ -4,7 +4,7 @@ import shutil
 from importlib.util import find_spec
 
 import pytest
-from graph import fix, messages
+from graph import exit_if_stuck, fix, messages
 from lifecycle_msgs.msg import Transition
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy
@@ -150,6 +150,7 @@ def test_ros2_lifecycle_takes_it_through_two_cycles(graph):
     run(graph)
     assert state(graph) == "unconfigured"
     for name, reached in [*CYCLE.items()] * 2:
+        exit_if_stuck(120)  # anew for each command, which takes seconds to find the node
         for _ in range(5):  # without the daemon, it may give up before DDS has found the node
             command = graph.run(*LIFECYCLE_SET, "/mtkf", name)
             if command.wait() == 0 or "Node not found" not in command.log:
