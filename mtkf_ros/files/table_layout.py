@@ -63,7 +63,7 @@ def find_layout(lines: Sequence[str], path: Path, prefer: str) -> Layout:
     if not any(map(tidy, lines)):
         raise FileError(f"{path} is empty")
     layout = _by_names(lines, prefer)
-    if layout is None and any("\x00" in line for line in lines):
+    if layout is None and _is_binary(lines):
         raise FileError(f"{path} is neither a bag nor a table of text")
     layout = layout or _by_numbers(lines, 2) or _by_numbers(lines, 1)
     if layout is None and sum(bool(tidy(line)) for line in lines) == 1:
@@ -93,6 +93,14 @@ def no_header(path: Path, line: str) -> str:
         f"{path} has no header that names the columns t and x, such as 't,x,y'. "
         f"It has {line.strip()[:200]!r}"
     )
+
+
+def _is_binary(lines: Sequence[str]) -> bool:
+    """A log that was cut off may hold a block of zeros too, but its other lines are text."""
+    if not any("\x00" in line for line in lines):
+        return False
+    texts = [line for line in lines if not re.search(r"[\x00-\x08]|\\x[89a-f]", line.strip("\x00"))]
+    return len(lines) < 3 or len(texts) < 0.75 * len(lines)
 
 
 def _by_names(lines: Sequence[str], prefer: str) -> Layout | None:

@@ -210,6 +210,12 @@ def test_two_nameless_values_may_be_polar(replay, log):
     assert "a range and a bearing" not in replay(log("", "{t} {r} {cm}"), status=2).err
 
 
+def test_a_log_of_ranges_may_end_in_a_block_of_zeros(replay, log, anchors):
+    source = log("t,anchor,range", "{t},{a},{r}")
+    source.write_bytes(source.read_bytes() + bytes(512))
+    assert_on_the_path(replay(source, anchors()))
+
+
 def test_a_minus_negates_a_column(replay, log):
     source = log("t,a,b", "{t},{x},{y}")
     plain, negated = (replay(source, fields__position=f"[a, {b}]") for b in ("b", "-b"))
