@@ -4,6 +4,7 @@ from mtkf_core.estimate import Estimate, Track
 from mtkf_core.measurement import Camera, Detection, Frame, Measurement, Pose, Status
 from mtkf_core.settings import Settings, SettingsError
 from mtkf_core.tracker import (
+    Calibration,
     Findings,
     MultiTracker,
     Outcome,
@@ -14,6 +15,7 @@ from mtkf_core.tracker import (
 )
 
 __all__ = [
+    "Calibration",
     "Camera",
     "Detection",
     "Estimate",

@@ -1,4 +1,4 @@
-"""The compiled loops: one for `auto`, one for the other filters, and the smoother's."""
+"""The compiled loops: one for `mtg`, `student_t` and `kalman`, and their smoother's."""
 
 from __future__ import annotations
 
@@ -14,8 +14,7 @@ from mtkf_core import algebra
 from mtkf_core.algebra.records import VIEWERS
 from mtkf_core.compiled import SMOOTHER, fields, operations
 from mtkf_core.compiled.matrices import address, mark, release, vector_view
-from mtkf_core.engine import auto, classic, smoothing
-from mtkf_core.engine.crowd import jobs
+from mtkf_core.engine import classic, smoothing
 from mtkf_core.engine.loop import advance
 from mtkf_core.engine.setup import unpack
 from mtkf_core.settings import DIRECTION_TERMS, FILTERS
@@ -62,18 +61,6 @@ def _classic(parameters: Any, state: Any, rows: Any, out: Any, vetted: bool) -> 
     )
 
 
-def _auto(parameters: Any, state: Any, rows: Any, out: Any, vetted: bool) -> int:
-    """Also a MultiTracker's loop, so that `auto` is compiled once."""
-    setup = unpack(vector_view(address(parameters), 0, len(parameters), 1))
-    if setup.crowd:
-        whole, fill = vector_view(address(state), 0, len(state), 1), mark()
-        for i in range(len(rows)):
-            jobs.work(setup, whole, _row(rows, i), _row(out, i))
-            release(fill)
-        return len(rows)
-    return _loop(auto.fuse, auto.place, auto.describe, parameters, state, rows, out, vetted)
-
-
 def _smoother(parameters: Any, unused: Any, rows: Any, out: Any, back: bool) -> int:
     setup = unpack(vector_view(address(parameters), 0, len(parameters), 1))
     fill = mark()
@@ -113,7 +100,7 @@ def _dispatcher(function: Callable[..., int], digest: str) -> Any:
 
 _DIGEST = _digest()
 _CLASSIC = _dispatcher(_classic, _DIGEST)
-_OTHERS = {"auto": _dispatcher(_auto, _DIGEST), SMOOTHER: _dispatcher(_smoother, _DIGEST)}
+_OTHERS = {SMOOTHER: _dispatcher(_smoother, _DIGEST)}
 
 
 def dispatcher(filter_name: str) -> Any:

@@ -26,11 +26,12 @@ from mtkf_core.settings import DIRECTION_TERMS
     GAIN_UNCERTAINTY,
     BEARING_VARIANCE,
     RANGE_OFFSET,
-    CALIBRATION,  # which account of it applies; 0: that of the settings
+    CALIBRATION,  # whether a learned one applies
+    DELAY,
+    AT_REST,
     GAIN_DIRECTION,
-) = range(19)
-MOUNT_ERROR = GAIN_DIRECTION + DIRECTION_TERMS
-STATE = MOUNT_ERROR + 3
+) = range(21)
+STATE = GAIN_DIRECTION + DIRECTION_TERMS + 6
 
 STATUSES = tuple(Status)
 CODES = {status: code for code, status in enumerate(STATUSES)}
@@ -40,11 +41,12 @@ INVALID, NO_DEPTH = CODES[Status.INVALID], CODES[Status.NO_DEPTH]
 WAITING = CODES[Status.WAITING]
 
 
-def parts(n: int, m: int) -> dict[str, tuple[slice, tuple[int, ...]]]:
+def parts(n: int, m: int, smoothing: bool = False) -> dict[str, tuple[slice, tuple[int, ...]]]:
     """Where each vector and matrix lies, and its shape. The kernels below keep this order."""
     shapes: dict[str, tuple[int, ...]] = {
         "gain_direction": (DIRECTION_TERMS,),
         "mount_error": (3,),
+        "mount_offset": (3,),
         "state": (n,),
         "covariance": (n, n),
         "noise_covariance": (m, m),
@@ -54,6 +56,8 @@ def parts(n: int, m: int) -> dict[str, tuple[slice, tuple[int, ...]]]:
         "innovation": (m,),
         "fix": (m,),
     }
+    if smoothing:  # what `auto`'s backward pass needs
+        shapes |= {"white_covariance": (n, n), "mean_process_noise": (1,)}
     found, start = {}, GAIN_DIRECTION
     for name, shape in shapes.items():
         stop = start + shape[0] ** len(shape)

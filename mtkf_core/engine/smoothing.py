@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from mtkf_core.algebra import (
-    TINY,
     Matrix,
     Vector,
     conditioned,
-    inner,
     kernel,
     matrix_at,
     solve,
     store,
     symmetric,
 )
-from mtkf_core.engine.setup import AUTO, Setup
+from mtkf_core.engine.setup import Setup
 from mtkf_core.filters import kalman
 from mtkf_core.models import transition
 
@@ -24,11 +22,8 @@ from mtkf_core.models import transition
     FUSE,  # whether there is a fix to take
     VELOCITY,
     PROCESS_NOISE,
-    SWERVE,  # written by the forward pass: the variance of a swerve in this step
     FIX,
-) = range(6)
-
-SWERVE_NIS = 30.0
+) = range(5)
 
 
 @kernel
@@ -39,9 +34,6 @@ def forward(setup: Setup, row: Vector, before: Vector, out: Vector) -> None:
     if row[FUSE] > 0.0:
         H, N = _H(setup, row), matrix_at(row, FIX + m, m, m)
         e = row[FIX : FIX + m] - H @ x
-        if setup.filter == AUTO and row[STEP] >= 0.0 and e @ solve(H @ P @ H.T + N, e) > SWERVE_NIS:
-            row[SWERVE] = e @ e / m  # auto took this fix, so it saw the target swerve
-            x, P = _predicted(setup, row, before)[0:2]
         HP = H @ P
         x, P = kalman.update(x, P, H, HP, HP @ H.T + N, e, N)
     _pack(setup, out, x, P)
@@ -62,12 +54,7 @@ def backward(setup: Setup, next_row: Vector, after: Vector, out: Vector) -> None
 
 @kernel
 def _predicted(setup: Setup, row: Vector, before: Vector) -> tuple[Vector, Matrix, Matrix, Matrix]:
-    F, unit = transition(setup.model, 1.0, float(row[STEP]))
-    Q = row[PROCESS_NOISE] * unit
-    if row[SWERVE] > 0.0:
-        H = _H(setup, row)
-        jump = H.T if row[VELOCITY] > 0.0 else setup.H_inverse
-        Q = Q + row[SWERVE] * (jump @ jump.T + unit / (inner(H @ unit, H) / setup.m + TINY))
+    F, Q = transition(setup.model, float(row[PROCESS_NOISE]), float(row[STEP]))
     x, P = _unpack(setup, before)
     x, P = kalman.predict(x, P, F, Q)
     return x, symmetric(P), F, Q

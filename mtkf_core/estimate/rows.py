@@ -62,6 +62,9 @@ class _Rows:
     iterations = _number(outputs.ITERATIONS, int)
     converged = _number(outputs.CONVERGED, bool)
     calibrated = _number(outputs.CALIBRATION, bool)
+    delay = _number(outputs.DELAY)
+    at_rest = _number(outputs.AT_REST)
+    mount_offset = _array("mount_offset")
     gain_direction = _array("gain_direction")
     mount_error = _array("mount_error")
     noise_covariance = _array("noise_covariance")
@@ -135,6 +138,9 @@ class Track(_Rows):
 
     state = _array("state")
     covariance = _array("covariance")
+    # Only `auto`'s forward pass for smoothing has these two.
+    white_covariance = _array("white_covariance")
+    mean_process_noise = _array("mean_process_noise")
 
     def __init__(self, values: np.ndarray, layout: Layout) -> None:
         self._values, self._layout = values, layout

@@ -1,1 +1,1 @@
-"""The estimators: what turns measurements into states and covariances."""
+"""The estimators: the IMM, its robust update, and what is learned of each sensor."""

@@ -32,6 +32,8 @@ class Status(str, Enum):
     BAD_BOX = "bad_box"  # inverted or empty
     OUTSIDE_IMAGE = "outside_image"
     EXTRAPOLATED = "extrapolated"  # the detector's own prediction of a target that it cannot see
+    NO_TRACK = "no_track"  # it fits none, and its sensor may start none
+    SAME_TARGET = "same_target"  # a further part of a target that has a size
 
     @property
     def used(self) -> bool:
@@ -62,5 +64,7 @@ _REASONS = {
     "no_camera_info": "a box needs a calibrated CameraInfo, or camera_matrix",
     "bad_box": "its box is inverted or empty",
     "outside_image": "its box lies outside the image",
+    "no_track": "it fits no track, and its sensor has `starts_tracks: false`",
+    "same_target": "it lies within the extent of a target that another detection stands for",
     "extrapolated": "it is the detector's prediction, and no measurement",
 }

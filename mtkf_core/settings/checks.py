@@ -17,7 +17,7 @@ NONLINEAR_KINDS = (*ANCHOR_KINDS, "box", "bearing")
 
 
 def sensor(given: SensorSettings, filter_name: str, model: str, targets: str) -> None:
-    _kind(given.measures, filter_name, model, targets)
+    kind(given.measures, filter_name, model, targets)
     _calibration(given)
     _camera(given)
     _fields(given.fields)
@@ -30,7 +30,7 @@ def sensor(given: SensorSettings, filter_name: str, model: str, targets: str) ->
         raise ValueError(".degrees_of_freedom must be finite for it to be learned")
 
 
-def _kind(measures: str | None, filter_name: str, model: str, targets: str) -> None:
+def kind(measures: str | None, filter_name: str, model: str, targets: str) -> None:
     if measures in NONLINEAR_KINDS and filter_name != "auto":
         raise ValueError(
             f".measures is {measures}, which needs filter auto: {filter_name} is linear, and "

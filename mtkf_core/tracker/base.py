@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -12,24 +13,30 @@ import numpy as np
 
 from mtkf_core import compiled as numba_path
 from mtkf_core.engine import inputs, outputs
-from mtkf_core.engine.auto import step
-from mtkf_core.engine.auto.single import split
 from mtkf_core.estimate import Estimate, Layout
 from mtkf_core.measurement import Measurement, Status
 from mtkf_core.models import Model
 from mtkf_core.settings import Settings, SettingsError, keys
 from mtkf_core.tracker import advice
-from mtkf_core.tracker.encoding import Encoder, numbers
-from mtkf_core.tracker.findings import Findings, of_sensor
-from mtkf_core.tracker.runner import Runner
+from mtkf_core.tracker.classic import ClassicRunner
+from mtkf_core.tracker.encoding import Encoder
+from mtkf_core.tracker.forms import numbers
+from mtkf_core.tracker.scanning import Scanner
 from mtkf_core.tracker.timeline import Timeline
+from mtkf_core.tracking import findings
+from mtkf_core.tracking.findings import Calibration, Findings
+from mtkf_core.tracking.runner import SceneRunner
+from mtkf_core.tracking.scene import Scene
+
+LOOK_EVERY = 100  # measurements or frames, between two looks for something to warn of
 
 
 class Base:
-    _runner: Runner
-    _encoder: Encoder
+    _runner: Any  # a SceneRunner for `auto`, and else a ClassicRunner
+    _encoder: Any  # the Scanner or the Encoder that goes with it
     _timeline: Timeline
     _layout: Layout
+    _for_smoothing = False  # whether the rows hold what a backward pass needs
 
     def __init__(
         self, settings: Settings | Mapping[str, Any] | None = None, compiled: bool | None = None
@@ -47,7 +54,7 @@ class Base:
 
     def reset(self) -> None:
         """Forget the counts and all that was learned."""
-        self._sizes = self.settings.sizes()
+        self._sizes, self._numbers = self.settings.sizes(), itertools.count(1)
         self._counts = [[0] * len(outputs.STATUSES) for _ in self.settings.sensors]
         self._last_used: dict[int, Estimate] = {}
         self._build(self._sizes[-1])
@@ -69,11 +76,11 @@ class Base:
                 settings, sensors={name: settings.sensors[name] for name in self.settings.sensors}
             )
         self.settings = settings
-        self._runner = self._new_runner(self._runner.setup.m)
+        self._runner = self._new_runner(self._runner.size)
         self._timeline.use(self._runner, settings.history_length)
 
     def compile(self) -> None:
-        """Go on with compiled code, if Numba is installed."""
+        """Go on with compiled code, if Numba is installed and the filter is not `auto`."""
         self._compiled = numba_path.available()
         self.reconfigure(self.settings)
 
@@ -83,26 +90,29 @@ class Base:
 
     def findings(self, sensor: str | None = None, within: float = math.inf) -> Findings:
         """A sensor's calibration in words, and what looks wrong in the last `within` seconds."""
-        index, setup, history = (
-            self._encoder.index(sensor),
-            self._runner.setup,
-            self._timeline.history,
-        )
+        index = self._encoder.index(sensor)
         if self.settings.filter != "auto":
             return Findings("", {})
-        return of_sensor(setup, *split(setup, self._whole()), index, history.newest - within)
+        return findings.of_sensor(self._state, index, self._timeline.history.newest - within)
+
+    def calibration(self, sensor: str | None = None) -> Calibration:
+        """A sensor's calibration in numbers. Only `auto` departs from the settings."""
+        is_auto = self.settings.filter == "auto"
+        scene = self._state if is_auto else Scene(self.settings, self.model)
+        return findings.calibration(scene, self._encoder.index(sensor))
 
     @property
     def timeout(self) -> float:
-        """`track_timeout`, as far as a slow sensor has stretched it."""
-        setup = self._runner.setup
+        """For how many seconds a track is kept without a detection."""
         if self.settings.filter != "auto":
-            return setup.timeout
-        return step.timeout(setup, split(setup, self._whole())[0])
+            return self.settings.track_timeout
+        self._state.use(self.settings, self.model)
+        return self._state.timeout(self.settings.targets == "many")
 
     def learned_settings(self) -> dict[str, Any]:
         """The dotted keys that would start a new Tracker with what this one has learned."""
-        return self._runner.learned_settings(self._whole(), self.settings)
+        found = self._runner.learned_settings(self._state)
+        return {key: value for key, value in found.items() if self._is_accepted(key, value)}
 
     @property
     def counts(self) -> dict[str, Counter[Status]]:
@@ -125,16 +135,28 @@ class Base:
     def model(self) -> Model:
         return self._runner.model
 
-    def _new_runner(self, size: int) -> Runner:
-        return Runner(self.settings, size, self._compiled)
-
-    def _whole(self) -> np.ndarray:
-        """The state vector of the sensors and one target."""
+    @property
+    def _state(self) -> Any:
         return self._timeline.history.state
+
+    def _new_runner(self, size: int) -> SceneRunner | ClassicRunner:
+        if self.settings.filter == "auto":
+            return SceneRunner(self.settings, size, self._numbers, self._for_smoothing)
+        return ClassicRunner(self.settings, size, self._compiled)
+
+    def _is_accepted(self, key: str, value: Any) -> bool:
+        """Absurd measurements can teach values that no setting allows."""
+        try:
+            replace(self.settings, sensors=Settings().sensors).updated({key: value})
+        except SettingsError:
+            return False
+        return True
 
     def _build(self, size: int) -> None:
         self._runner = runner = self._new_runner(size)
-        self._encoder = Encoder(self.settings, size)
+        self._encoder = (Scanner if self.settings.filter == "auto" else Encoder)(
+            self.settings, size
+        )
         self._timeline = Timeline(runner, self.settings.history_length)
         dimensions = size if runner.model.order else 0
         self._layout = Layout(
@@ -149,34 +171,35 @@ class Base:
     def _choose_size(self, measurements: Sequence[Measurement]) -> None:
         """Take the dimensions from the first measurement that could be used."""
         for item in measurements:
-            self._encoder.index(item.sensor)
+            kind = self._encoder.kind(self._encoder.index(item.sensor), item.measures)
             z = (item.fault is None and numbers(item.z)) or []
-            size = self._fitting_size(len(z), item.pose is not None)
+            length = 3 if kind in ("box", "rssi") and z else len(z)
+            size = self._fitting_size(length, item.pose is not None)
             if size and all(abs(value) < inputs.LARGEST for value in z):
                 self._set_size(size)
                 return
 
     def _set_size(self, size: int) -> None:
         self._sizes = [size]
-        if size != self._runner.setup.m:
+        if size != self._runner.size:
             self._build(size)
 
-    def _count(self, out: np.ndarray) -> None:
-        kinds = len(outputs.STATUSES)
-        pairs = (out[:, outputs.SENSOR] * kinds + out[:, outputs.STATUS]).astype(int)
-        counts = np.bincount(pairs)
-        for pair in counts.nonzero()[0].tolist():
-            self._counts[pair // kinds][pair % kinds] += int(counts[pair])
-        used = pairs % kinds <= outputs.STARTED
-        for sensor in {
-            pair // kinds
-            for pair in counts.nonzero()[0].tolist()
-            if pair % kinds <= outputs.STARTED
-        }:
-            last = (used & (pairs // kinds == sensor)).nonzero()[0][-1]
-            self._last_used[sensor] = Estimate(out[last].copy(), self._layout)
+    def _count(self, rows: np.ndarray) -> None:
+        """Count the rows by sensor and status, and keep each sensor's last that was used."""
+        last = {}
+        for i, (sensor, code) in enumerate(rows[:, outputs.SENSOR : outputs.STATUS + 1].tolist()):
+            self._counts[int(sensor)][int(code)] += 1
+            if code <= outputs.STARTED:
+                last[int(sensor)] = i
+        for sensor, i in last.items():
+            self._last_used[sensor] = Estimate(rows[i].copy(), self._layout)
             if sensor not in self._advised:
                 self._advise(sensor)
+
+    def _tick(self) -> None:
+        self._steps += 1
+        if self._steps % LOOK_EVERY == 0:
+            self._warn()
 
     def _warn(self) -> None:
         """Log each kind of warning once for each sensor."""

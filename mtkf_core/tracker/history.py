@@ -2,12 +2,53 @@
 
 from __future__ import annotations
 
+from typing import Any, Protocol
+
 import numpy as np
 
-from mtkf_core.engine import inputs, track
-from mtkf_core.tracker.runner import Runner, State
+from mtkf_core.measurement import Status
 
 MAX_REWIND = 10_000  # measurements
+State = Any  # whatever a runner keeps. Its `copy` makes a checkpoint
+
+
+class Runner(Protocol):
+    """A filter as the time order sees it. Its inputs and outputs are the rows of arrays."""
+
+    longest_step: float  # a stamp that is further ahead needs vetting
+
+    def new_state(self, before: State = None) -> State:
+        """A blank one, whose track ids go on from those of `before`."""
+
+    def newest(self, state: State) -> float:
+        """The newest stamp that it has taken."""
+
+    def count(self, state: State) -> int:
+        """How many inputs it has taken."""
+
+    def seen(self, state: State, sensor: int) -> float:
+        """One sensor's newest stamp."""
+
+    def footprint(self, state: State) -> int:
+        """About how many floats a copy takes."""
+
+    def head(self, row: Any) -> tuple[float, int, bool]:
+        """An input's stamp and sensor, and whether it can be used."""
+
+    def identity(self, row: Any) -> list[float]:
+        """What tells one input from another."""
+
+    def stamps(self, rows: np.ndarray) -> np.ndarray:
+        """The newest stamp after each of these inputs, which have been run."""
+
+    def outputs(self, count: int) -> np.ndarray:
+        """Room for so many."""
+
+    def run(self, state: State, rows: np.ndarray, out: np.ndarray, vetted: bool) -> int:
+        """Run inputs up to the first whose stamp needs vetting, and return how many that was."""
+
+    def refuse(self, state: State, row: Any, why: Status, out: np.ndarray) -> None:
+        """Fill `out` for an input that is not taken, with the newest estimate."""
 
 
 class _Page:
@@ -15,10 +56,10 @@ class _Page:
 
     __slots__ = ("state", "newest", "number", "blocks", "count")
 
-    def __init__(self, state: State, number: int) -> None:
+    def __init__(self, state: State, newest: float, number: int) -> None:
         self.state = state.copy()
         self.number = number  # of the rows before it
-        self.newest = float(state[track.NEWEST])
+        self.newest = newest
         self.blocks: list[np.ndarray] = []
         self.count = 0
 
@@ -31,19 +72,19 @@ class History:
     ) -> None:
         self.runner, self.state, self.length = runner, state, length
         self.opening = opening  # identifies the measurement that came first
-        self._pages = [_Page(state, 0)]
+        self._pages = [_Page(state, self.newest, 0)]
 
     @property
     def newest(self) -> float:
-        return float(self.state[track.NEWEST])
+        return self.runner.newest(self.state)
 
     def append(self, rows: np.ndarray, out: np.ndarray, vetted: bool) -> int:
         """Run rows up to the first whose stamp needs vetting, and return how many that was."""
         page = self._pages[-1]
-        if page.count >= 8 and page.count >= len(self.state) // 2500:  # under 200 MB in all
+        # A large state is copied less often, which keeps the history under 200 MB.
+        if page.count >= 8 and page.count >= self.runner.footprint(self.state) // 2500:
             page = self._turn_page()
-        runner = self.runner
-        done = runner.loop(runner.parameters, self.state, rows, out, vetted)
+        done = self.runner.run(self.state, rows, out, vetted)
         if done:
             page.blocks.append(rows if done == len(rows) else rows[:done].copy())
             page.count += done
@@ -51,13 +92,13 @@ class History:
 
     def insert(self, row: np.ndarray, out: np.ndarray) -> bool:
         """Rewind to a late row's stamp, run it, and run again all after it. False if too late."""
-        found, pages = self._find(row[0, inputs.T]), self._pages
+        found, pages = self._find(self.runner.head(row[0])[0]), self._pages
         if found is None:
             return False
         index, rows, split = found
         self.state = pages[index].state.copy()
-        pages[index:] = [_Page(self.state, pages[index].number)]
-        scratch = np.empty((len(rows), out.shape[1]), out.dtype)
+        pages[index:] = [_Page(self.state, self.newest, pages[index].number)]
+        scratch = self.runner.outputs(len(rows))
         self.append(rows[:split], scratch, True)
         self.append(row, out, True)
         self.append(rows[split:].copy(), scratch, True)
@@ -70,8 +111,7 @@ class History:
             return None
         index, rows, split = found
         state, runner = self._pages[index].state.copy(), self.runner
-        scratch = np.empty((split, runner.output_length), rows.dtype)
-        runner.loop(runner.parameters, state, rows[:split], scratch, True)
+        runner.run(state, rows[:split], runner.outputs(split), True)
         return state
 
     def fork(self) -> History:
@@ -87,12 +127,12 @@ class History:
         if index < 0 or not blocks or not t >= self.newest - self.length:
             return None
         rows = np.concatenate(blocks)
-        split = int(rows[:, inputs.NEWEST].searchsorted(t, side="right"))
+        split = int(self.runner.stamps(rows).searchsorted(t, side="right"))
         return (index, rows, split) if len(rows) - split <= MAX_REWIND else None
 
     def _turn_page(self) -> _Page:
         pages = self._pages
-        page = _Page(self.state, pages[-1].number + pages[-1].count)
+        page = _Page(self.state, self.newest, pages[-1].number + pages[-1].count)
         pages.append(page)
         horizon = page.newest - self.length
         while len(pages) > 1 and (

@@ -10,27 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtkf_core.engine import inputs, outputs, track
 from mtkf_core.estimate import Track
-from mtkf_core.measurement import Detection, Frame, Measurement, Pose, Status
+from mtkf_core.measurement import Detection, Frame, Measurement, Pose
+from mtkf_core.sensors import Scan
 from mtkf_core.settings import SettingsError
 from mtkf_core.tracker.base import Base
-from mtkf_core.tracker.crowd.runner import FrameRunner, Result, Sighting
-from mtkf_core.tracker.crowd.table import MAX_TRACKS, Batch, Life
-from mtkf_core.tracker.encoding import numbers
-from mtkf_core.tracker.findings import Findings
-
-_PHASES = ("started", "tracking", "coasting")
-_LOOK_EVERY = 100  # frames, between two looks for something to warn of
-_FULL = (
-    f"there are {MAX_TRACKS:,} tracks, which is the limit, so new targets are refused: select "
-    "with `min_score` or `label`, or shorten `track_timeout`"
-)
+from mtkf_core.tracker.scanning import as_block, texts
+from mtkf_core.tracking.runner import Result, SceneRunner, Shown
+from mtkf_core.tracking.scene import MAX_TRACKS
 
 
-class Target(NamedTuple):
-    """One confirmed track at one time."""
-
+class _Released(NamedTuple):
     id: str
     label: str | None
     t: float
@@ -38,6 +28,18 @@ class Target(NamedTuple):
     covariance: np.ndarray
     status: str  # "started", "tracking" or "coasting"
     age: float  # seconds since its first detection
+
+
+class Target(_Released):
+    """One confirmed track at one time. It unpacks as the seven values above."""
+
+    at_rest: float = math.nan  # the probability that it stands still
+    last_seen: float = math.nan  # the stamp of its last detection
+
+    def _replace(self, **changes: Any) -> Target:  # type: ignore[misc, override]
+        other = Target(*super()._replace(**changes))
+        vars(other).update(vars(self))
+        return other
 
 
 class Outcome(NamedTuple):
@@ -51,18 +53,14 @@ class Outcome(NamedTuple):
 class MultiTracker(Base):
     """Follows many targets, by their ids or without, and learns each sensor from all of them.
 
-    `targets` must be by_id or many. Faults and `compiled` are as for Tracker, whose compiled code
-    for `auto` serves both.
+    `targets` must be by_id or many. Faults are as for Tracker.
     """
-
-    _runner: FrameRunner
 
     def reset(self) -> None:
         """Forget the tracks, their ids, the counts and all that was learned."""
         if self.settings.targets == "one":
             raise SettingsError("targets is one, which needs a Tracker: set it to by_id or many")
-        self._numbers, self._names = itertools.count(1), itertools.count(1)
-        self._full_at: dict[int, float] = {}
+        self._names = itertools.count(1)
         super().reset()
 
     def update(
@@ -74,6 +72,7 @@ class MultiTracker(Base):
         ids: Sequence[Any] | None = None,
         scores: ArrayLike | None = None,
         labels: Sequence[Any] | None = None,
+        range_rates: ArrayLike | None = None,
     ) -> list[Target]:
         """Take one sensor's frame, with a row for each detection. Returns the targets at `t`.
 
@@ -81,128 +80,97 @@ class MultiTracker(Base):
         """
         index, z = self._encoder.index(sensor), _matrix(detections)
         names, kinds = _texts("ids", ids, len(z)), _texts("labels", labels, len(z))
-        values = np.full(len(z), np.nan) if scores is None else np.array(scores, float).ravel()
-        if len(values) != len(z):
-            raise ValueError(f"there are {len(z)} detections, but {len(values)} scores")
-        wanted = list(self.settings.sensors.values())[index]
+        values, rates = (
+            _floats("scores", scores, len(z)),
+            _floats("range_rates", range_rates, len(z)),
+        )
+        wanted, kept = self._encoder.sensors[index], range(len(z))
         if (wanted.id, wanted.label, wanted.min_score) != (None, None, None):
-            kept = [i for i in range(len(z)) if not wanted.refuses(names[i], kinds[i], values[i])]
-            z, values = z[kept], values[kept]
-            names, kinds = [names[i] for i in kept], [kinds[i] for i in kept]
-        if len(self._sizes) > 1:
-            self._choose_size([Measurement(t, row, sensor, pose) for row in z])
-        rows = self._encoder.encode_frame(t, z, sensor, pose)
-        batch = Batch(_stamp(t), index, rows, names, kinds, values, [None] * len(z))
-        return self._targets(self._take(batch).sighting)
+            kept = [i for i in kept if not wanted.refuses(names[i], kinds[i], values[i])]  # type: ignore[assignment]
+
+        def detection(i: int) -> Detection:
+            item = Measurement(t, z[i], sensor, pose, range_rate=rates[i])
+            return Detection(item, names[i], kinds[i], values[i])
+
+        # Ordinary positions are stacked at once, which is faster than one by one.
+        named = self.settings.targets == "many" or None not in names
+        if len(kept) == len(z) > 1 and len(self._sizes) == 1 and named:
+            scan = self._encoder.positions(detection(0), z, None if labels is None else kinds)
+            if scan is not None:
+                scan.ids = None if ids is None else names
+                scan.scores = None if scores is None else values
+                return self._targets(self._take([scan])[0][-1].shown)
+        return self.step(Frame(t, list(map(detection, kept)), sensor, pose)).targets
 
     def step(self, frame: Frame) -> Outcome:
         """Take a frame whose detections are selected already. Its stamp and sensor hold for all."""
-        t, found = _stamp(frame.t), frame.detections
-        sensor = frame.sensor or next((item.measurement.sensor for item in found), None)
-        index, items = self._encoder.index(sensor), [_within(frame, sensor, item) for item in found]
+        sensor = frame.sensor or next((item.measurement.sensor for item in frame.detections), None)
+        found = [_within(frame, sensor, item) for item in frame.detections]
         if len(self._sizes) > 1:
-            self._choose_size(items)
-        batch = Batch(
-            t,
-            index,
-            self._encoder.rows(b"".join([self._encoder.encode(item)[0] for item in items])),
-            _texts("ids", [item.id for item in found], len(found)),
-            _texts("labels", [item.label for item in found], len(found)),
-            np.array([item.score for item in found], float),
-            [None] * len(found),
-        )
-        sighting, rows = self._take(batch)
-        assert rows is not None
-        rows[:, outputs.TRACK_ID] = [life.number if life else 0 for life in batch.lives]
-        hidden = rows[:, outputs.STATUS] == outputs.CODES[Status.UNCONFIRMED]
-        hidden |= np.isnan(rows[:, outputs.STATE])
-        pairs = zip(batch.lives, hidden.tolist(), strict=True)
-        names = [None if life is None or unseen else life.name for life, unseen in pairs]
-        return Outcome(self._targets(sighting), Track(rows, self._layout), names)
+            self._choose_size([item.measurement for item in found])
+        scans, order = self._encoder.frame(found)
+        if not scans or scans[0].fault is not None:  # the sensor has looked, and seen nothing
+            scans.insert(0, self._encoder.empty(frame.t, sensor, *frame[3:]))
+        results, rows = self._take(scans)
+        identities = [identity for result in results for identity in result.identities]
+        targets, places = self._targets(results[-1].shown), np.argsort(order).astype(int)
+        names = [identities[i] and identities[i].name for i in places.tolist()]  # type: ignore[union-attr]
+        return Outcome(targets, Track(rows[places], self._layout), names)  # type: ignore[arg-type]
 
-    def predict(self, t: float) -> list[Target]:
-        """The targets at `t`, or at the newest frame if that is later."""
-        out = np.empty((1, outputs.STATE + 1), object)
-        self._timeline.describe(t, 0, Status.FUSED, out)
-        return self._targets(out[0, -1].sighting)
+    def predict(self, t: float, expire: bool = True) -> list[Target]:
+        """The targets at `t`, or at the newest frame if that is later.
+
+        Without `expire`, those that are published now are predicted however far `t` is.
+        """
+        return self._targets(self._runner.shown(self._state, t, expire))
 
     @property
     def latest(self) -> list[Target]:
         """The targets at the newest frame, with late ones worked in."""
-        return self.predict(self._timeline.history.state[track.TIME])
+        return self.predict(-math.inf)
 
-    def findings(self, sensor: str | None = None, within: float = math.inf) -> Findings:
-        """A sensor's calibration in words, and what looks wrong in the last `within` seconds."""
-        found, index = super().findings(sensor, within), self._encoder.index(sensor)
-        found.warnings.pop("two_targets", None)
-        if self._full_at.get(index, math.nan) >= self._timeline.history.newest - within:
-            found.warnings["too_many"] = _FULL
-        return found
+    def _new_runner(self, size: int) -> SceneRunner:
+        return SceneRunner(self.settings, size, self._numbers, self._for_smoothing)
 
-    @property
-    def timeout(self) -> float:
-        """For how many seconds a track is kept without a detection."""
-        return self._runner.policy.timeout(self._runner.desk, self._timeline.history.state)
-
-    def _new_runner(self, size: int) -> FrameRunner:
-        runner = FrameRunner(self.settings, size, self._compiled)
-        runner.desk.numbers = self._numbers
-        return runner
-
-    def _whole(self) -> np.ndarray:
-        """With the oldest track as the one target, if there is any."""
-        table = self._timeline.history.state
-        spare = slice(table.start - table.width, table.start)
-        return np.delete(table.values[: table.start + table.width], spare if table.lives else [])
-
-    def _take(self, batch: Batch) -> Result:
-        out = np.empty((1, outputs.STATE + 1), object)
-        self._timeline.feed(self._runner.row_of(batch), out)
-        (sighting, rows), table = out[0, -1], self._timeline.history.state
-        if rows is None:
-            faults = batch.rows[:, inputs.FAULT]
-            statuses = np.where(faults > 0, faults, out[0, outputs.STATUS])
-            rows = self._runner.refusals(table, batch.rows, statuses)
+    def _take(self, scans: list[Scan]) -> tuple[list[Result], np.ndarray]:
+        out = self._runner.outputs(len(scans))
+        self._timeline.feed(as_block(scans), out)
         # Names are given here alone, so that they do not depend on when anyone asks.
-        self._name(sighting.lives)
-        if batch.t != table[track.TIME] or rows is not out[0, -1].rows:
-            self._name([table.lives[i] for i in np.flatnonzero(table.facts["confirmed"] < np.inf)])
+        published = [life.identity for life in self._state.lives if life.published < math.inf]
+        for identity in (*(track.identity for track in out[-1].shown.tracks), *published):
+            if identity.name is None:
+                identity.name = str(next(self._names))
+        rows = self._runner.rows(out)
         self._count(rows)
-        self._steps += 1
-        full = outputs.CODES[Status.TOO_MANY]
-        if len(table.lives) == MAX_TRACKS and (rows[:, outputs.STATUS] == full).any():
-            self._full_at[batch.sensor] = batch.t
+        self._tick()
+        if len(self._state.lives) == MAX_TRACKS:
             self._warn()
-        elif self._steps % _LOOK_EVERY == 0:
-            self._warn()
-        return Result(sighting, rows)
+        return out.tolist(), rows
 
-    def _name(self, lives: list[Life]) -> None:
-        for life in lives:
-            if life.name is None:
-                life.name = str(next(self._names))
-
-    def _targets(self, sighting: Sighting) -> list[Target]:
-        rows = Track(sighting.rows, self._layout)
-        columns: Any = (
-            [life.name for life in sighting.lives],
-            sighting.labels,
-            itertools.repeat(float(sighting.t)),
-            rows.state,
-            rows.covariance,
-            [_PHASES[phase] for phase in sighting.phases.tolist()],
-            sighting.ages.tolist(),
-        )
-        return list(map(Target._make, zip(*columns, strict=False)))
+    def _targets(self, shown: Shown) -> list[Target]:
+        targets = []
+        for track, x, P, at_rest in zip(
+            shown.tracks, shown.x, shown.P, shown.at_rest.tolist(), strict=True
+        ):
+            name, age = track.identity.name or "", shown.t - track.born
+            targets.append(Target(name, track.label, shown.t, x, P, track.status, age))
+            targets[-1].at_rest, targets[-1].last_seen = at_rest, track.seen
+        return targets
 
 
-def _within(frame: Frame, sensor: str | None, detection: Detection) -> Measurement:
+def _within(frame: Frame, sensor: str | None, detection: Detection) -> Detection:
+    """With the frame's stamp and sensor, and its pose and camera where it has none of its own."""
     item = detection.measurement
-    return Measurement(frame.t, item.z, sensor, item.pose or frame.pose, *item[4:])
+    pose, age = (item.pose, item.pose_age) if item.pose else (frame.pose, frame.pose_age)
+    fields = frame.t, item.z, sensor, pose, *item[4:9], age, item.range_rate
+    return Detection(Measurement(*fields, item.camera or frame.camera), *detection[1:])
 
 
-def _stamp(t: Any) -> float:
-    return (numbers(t) or [math.nan])[0]
+def _floats(name: str, given: ArrayLike | None, count: int) -> list[Any]:
+    values = [None] * count if given is None else np.array(given, float).ravel().tolist()
+    if len(values) != count:
+        raise ValueError(f"there are {count} detections, but {len(values)} {name}")
+    return values
 
 
 def _matrix(detections: ArrayLike) -> np.ndarray:
@@ -221,4 +189,4 @@ def _texts(name: str, given: Sequence[Any] | None, count: int) -> list[str | Non
         return [None] * count
     if isinstance(given, str) or len(given) != count:
         raise ValueError(f"there are {count} detections, so {name} must be a list of {count}")
-    return [None if item is None else str(item) or None for item in given]
+    return texts(given)

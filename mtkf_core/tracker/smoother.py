@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mtkf_core import compiled as numba_path
-from mtkf_core.algebra import RESOLUTION
 from mtkf_core.engine import setup, smoothing
 from mtkf_core.estimate import Track
+from mtkf_core.estimation.smoothing import backward
 from mtkf_core.measurement import Frame, Measurement, Status
 from mtkf_core.settings import Settings
 from mtkf_core.tracker.base import Base
@@ -19,8 +19,13 @@ from mtkf_core.tracker.single import Tracker
 
 Kind = TypeVar("Kind", bound=Base)
 
-_BLOCK = 10_000
-_UNKNOWN = 1e6  # a variance this many times a fix's own says nothing
+
+class _Tracker(Tracker):
+    _for_smoothing = True
+
+
+class _MultiTracker(MultiTracker):
+    _for_smoothing = True
 
 
 def smooth(
@@ -33,7 +38,7 @@ def smooth(
     Each fix weighs as much as the filter learned that it should. `auto` runs twice, the second
     time from its final calibration. Nothing passes from one track to another.
     """
-    tracker = Tracker(settings, compiled)
+    tracker = _Tracker(settings, compiled)
     track = tracker.process(measurements)
     if tracker.settings.filter == "auto" and track.used.any():
         del track
@@ -49,7 +54,7 @@ def smooth_targets(
 
     In hindsight, the detections that led up to a track's confirmation belong to it too.
     """
-    tracker = MultiTracker(settings, compiled)
+    tracker = _MultiTracker(settings, compiled)
     track, names = _followed(tracker, frames)
     if tracker.settings.targets == "by_id" and track.used.any():  # else the ids might change
         tracker = _calibrated(tracker, compiled)
@@ -75,31 +80,35 @@ def _followed(tracker: MultiTracker, frames: Sequence[Frame]) -> tuple[Track, li
 
 
 def _smoothed(track: Track, tracker: Base, compiled: bool | None) -> Track:
-    """The same track, after a pass forwards and one backwards over each `track_id`."""
-    auto = tracker.settings.filter == "auto"
+    """The same track, after a pass backwards over each `track_id`."""
     confirmed = track.status != Status.UNCONFIRMED.value
     order = np.flatnonzero(np.isfinite(track.state[:, 0]) & confirmed)
     order = order[np.lexsort((track.t[order], track.track_id[order]))]
-    part, n = track[order], track.state.shape[1]
-    rows = _rows(part, tracker.settings)
+    part = track[order]
+    steps = np.diff(part.t, prepend=np.nan)
+    begins = (np.diff(part.track_id, prepend=-1) != 0) | (part.status == Status.STARTED.value)
+    if tracker.settings.filter == "auto":
+        x, P, steps = part.state, part.covariance, np.where(begins, -1.0, steps)
+        with np.errstate(all="ignore"):
+            backward(
+                tracker.model, steps, part.mean_process_noise[:, 0], x, part.white_covariance, P
+            )
+        track.state[order], track.covariance[order] = x, P
+        return track
+
+    begins |= steps > tracker.settings.track_timeout
+    rows, n = _rows(part, np.where(begins, -1.0, steps)), track.state.shape[1]
     out = np.hstack([part.state, part.covariance.reshape(len(part), n * n)])
     del part
     parameters = setup.pack(tracker.settings, tracker.model)
     long = len(rows) > numba_path.WORTH_COMPILING or numba_path.is_cached(numba_path.SMOOTHER)
     fast = long and numba_path.available() and compiled is not False
     run = numba_path.load(numba_path.SMOOTHER, 10_000 * n * n) if fast else _interpret
-
-    run(parameters, parameters, rows, out, False)
-    covariance = out[:, n:].reshape(len(order), n, n)
-    systematic = np.zeros_like(covariance)
-    # What auto's covariance holds beyond white noise is calibration error, which stays.
-    for start in range(0, len(order) if auto else 0, _BLOCK):
-        block = slice(start, start + _BLOCK)
-        systematic[block] = _positive_part(track.covariance[order[block]] - covariance[block])
-    run(parameters, parameters, rows, out, True)
-    systematic += covariance
+    for back in (False, True):
+        run(parameters, parameters, rows, out, back)
     sound = np.isfinite(out).all(axis=1)
-    track.state[order[sound]], track.covariance[order[sound]] = out[sound, :n], systematic[sound]
+    track.state[order[sound]] = out[sound, :n]
+    track.covariance[order[sound]] = out[sound, n:].reshape(-1, n, n)
     return track
 
 
@@ -112,24 +121,15 @@ def _calibrated(tracker: Kind, compiled: bool | None) -> Kind:
     return again
 
 
-def _rows(track: Track, settings: Settings) -> np.ndarray:
+def _rows(track: Track, steps: np.ndarray) -> np.ndarray:
     """The input rows of `engine.smoothing` for estimates that are sorted by track and time."""
-    step, m = np.diff(track.t, prepend=np.nan), track.fix.shape[1]
-    begins = np.diff(track.track_id, prepend=-1) != 0
-    if settings.filter != "auto":  # whose timeout is not fixed
-        begins |= step > settings.track_timeout
-    begins |= track.status == Status.STARTED.value
+    m = track.fix.shape[1]
     rows = np.zeros((len(track), smoothing.FIX + m * (m + 1)))
-    rows[:, smoothing.STEP] = np.where(begins, -1.0, step)
-    # A track's first estimate holds its first fix already, but auto's widens it.
-    rows[:, smoothing.FUSE] = track.used & (~begins | (settings.filter == "auto"))
+    rows[:, smoothing.STEP] = steps
+    rows[:, smoothing.FUSE] = track.used & (steps >= 0.0)  # a first estimate holds its fix already
     rows[:, smoothing.VELOCITY] = track.measures_velocity
     rows[:, smoothing.PROCESS_NOISE] = track.process_noise
     noise = track.noise_covariance.reshape(len(track), m * m) / track.gain[:, None] ** 2
-    # A range is a fix that is known along its line of sight alone.
-    along = noise[track.measures_range].reshape(-1, m, m)
-    across = np.trace(along, axis1=1, axis2=2)[:, None, None] * np.eye(m) - along
-    noise[track.measures_range] += _UNKNOWN * across.reshape(-1, m * m)
     rows[:, smoothing.FIX :] = np.hstack([track.fix, noise])
     return rows
 
@@ -144,10 +144,3 @@ def _interpret(
                 smoothing.backward(given, rows[i + 1], out[i + 1], out[i])
             else:
                 smoothing.forward(given, rows[i], out[i - 1], out[i])
-
-
-def _positive_part(matrices: np.ndarray) -> np.ndarray:
-    values, vectors = np.linalg.eigh(np.nan_to_num(matrices, posinf=0.0, neginf=0.0))
-    values = np.maximum(values, 100.0 * RESOLUTION * np.abs(values).max(axis=1, keepdims=True))
-    part = (vectors * values[:, None, :]) @ vectors.transpose(0, 2, 1)
-    return 0.5 * (part + part.transpose(0, 2, 1))

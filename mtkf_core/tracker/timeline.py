@@ -11,11 +11,9 @@ import math
 
 import numpy as np
 
-from mtkf_core.engine import inputs, outputs, track
 from mtkf_core.engine.setup import LONGEST_STEP
 from mtkf_core.measurement import Status
-from mtkf_core.tracker.history import History
-from mtkf_core.tracker.runner import Runner
+from mtkf_core.tracker.history import History, Runner
 
 logger = logging.getLogger("mtkf")
 
@@ -44,24 +42,13 @@ class Timeline:
             if self._calm:
                 done += self.history.append(rows[done:], out[done:], False)
 
-    def describe(self, t: float, sensor: int, status: Status, out: np.ndarray) -> None:
-        """Fill `out` with the prediction for `t`, and change nothing."""
-        runner = self.history.runner
-        row = np.zeros((1, runner.input_length))
-        row[0, : inputs.FAULT + 1] = t, sensor, outputs.INVALID
-        runner.loop(runner.parameters, self.history.state, row, out, True)
-        out[0, outputs.STATUS] = outputs.CODES[status]
-
     def try_out(self, row: np.ndarray) -> np.ndarray:
-        """The output row that this input row would give. Nothing changes."""
-        history, t = self.history, float(row[0, inputs.T])
-        runner = history.runner
+        """The output that this input would give. Nothing changes."""
+        history, runner = self.history, self.history.runner
+        t, out = runner.head(row[0])[0], runner.outputs(1)
         state = history.state.copy() if t >= history.newest else history.state_at(t)
-        out = np.empty((1, runner.output_length))
-        runner.loop(
-            runner.parameters, runner.new_state() if state is None else state, row, out, True
-        )
-        return out[0]
+        runner.run(runner.new_state() if state is None else state, row, out, True)
+        return out
 
     def use(self, runner: Runner, history_length: float) -> None:
         """Go on with other settings."""
@@ -69,27 +56,22 @@ class Timeline:
             history.runner, history.length = runner, history_length
 
     def _vet(self, row: np.ndarray, out: np.ndarray) -> None:
-        setup = self.history.runner.setup
-        with np.errstate(all="ignore"):
-            unusable = row[0, inputs.FAULT] > 0 or not inputs.is_valid(setup, row[0])
-        if unusable:
-            runner, t = self.history.runner, row[0, inputs.T]
-            past = self.history.state_at(t) if t < self.history.state[track.TIME] else None
-            runner.loop(
-                runner.parameters, self.history.state if past is None else past, row, out, True
-            )
+        runner = self.history.runner
+        t, sensor, usable = runner.head(row[0])
+        if not usable:
+            past = self.history.state_at(t) if t < self.history.newest else None
+            runner.run(self.history.state if past is None else past, row, out, True)
             return
-        t = float(row[0, inputs.T])
         self._settle_doubt(t)
         history, held = self.history, self._held
         state, ahead = history.state, t - history.newest
         self._held = []
 
         if history.opening is None:
-            history.opening = _identity(row)
+            history.opening = runner.identity(row[0])
             history.append(row, out, True)
-        elif ahead > setup.longest_step:
-            if abs(t - self._wild) <= setup.longest_step:
+        elif ahead > runner.longest_step:
+            if abs(t - self._wild) <= runner.longest_step:
                 self._hold(held, row, out, Status.WILD_STAMP)
             else:
                 self._jump([row], out)
@@ -98,12 +80,12 @@ class Timeline:
         elif history.insert(row, out):
             pass
         elif (
-            _identity(row) == history.opening
-            or state[track.SAMPLES] == 1
-            and -ahead > setup.longest_step
+            runner.identity(row[0]) == history.opening
+            or runner.count(state) == 1
+            and -ahead > runner.longest_step
         ):  # a bag that loops
             self._jump([row], out)
-        elif t < state[track.SEEN + int(row[0, inputs.SENSOR])] - history.length:
+        elif t < runner.seen(state, sensor) - history.length:
             self._hold(held, row, out, Status.TOO_LATE)
         else:  # a sensor that merely lags proves nothing about the time
             self._held = held
@@ -127,16 +109,11 @@ class Timeline:
 
     def _hold(self, held: list[np.ndarray], row: np.ndarray, out: np.ndarray, why: Status) -> None:
         """Refuse a row, unless it is the last of several in a row that agree on another time."""
-        t, history = row[0, inputs.T], self.history
-        if (
-            held
-            and not -history.length
-            <= t - held[-1][0, inputs.T]
-            <= history.runner.setup.longest_step
-        ):
+        t, history = self._stamp(row), self.history
+        if held and not -history.length <= t - self._stamp(held[-1]) <= history.runner.longest_step:
             held = []
         held.append(row)
-        span = t - held[0][0, inputs.T]
+        span = t - self._stamp(held[0])
         # A second sensor on a wrong clock may well send several samples between two good ones.
         patience = history.length if why is Status.WILD_STAMP else 0.0
         if len(held) >= CONFIRMATIONS and span > patience:
@@ -146,28 +123,25 @@ class Timeline:
             self._refuse(row, out, why)
 
     def _refuse(self, row: np.ndarray, out: np.ndarray, why: Status) -> None:
-        self.describe(self.history.newest, int(row[0, inputs.SENSOR]), why, out)
+        self.history.runner.refuse(self.history.state, row[0], why, out)
+
+    def _stamp(self, row: np.ndarray) -> float:
+        return self.history.runner.head(row[0])[0]
 
     def _jump(self, rows: list[np.ndarray], out: np.ndarray) -> None:
         """Go on from these rows: ahead with what was learned, or back as a new tracker would."""
-        old, t = self.history, rows[0][0, inputs.T]
+        old, t = self.history, self._stamp(rows[0])
         self.history = old.fork()
         if t < old.newest:
             logger.warning(f"time jumped back by {old.newest - t:.3f} s, so tracking starts anew")
-            state = old.runner.new_state()
-            state[track.TRACK_ID] = old.state[track.TRACK_ID]
-            self.history = History(old.runner, state, old.length, _identity(rows[0]))
+            state, opening = old.runner.new_state(old.state), old.runner.identity(rows[0][0])
+            self.history = History(old.runner, state, old.length, opening)
         # Of several wild stamps in a row, each far from the last, only the first is a true past.
         if self._doubt < DOUBT - 1 or abs(t - old.newest) < LONGEST_STEP:
             self._before = old
         self._doubt, self._wild = DOUBT, math.nan
         for row in rows:
-            if row[0, inputs.T] >= self.history.newest:
+            if self._stamp(row) >= self.history.newest:
                 self.history.append(row, out, True)
             elif not self.history.insert(row, out):
                 self._refuse(row, out, Status.TOO_LATE)
-
-
-def _identity(row: np.ndarray) -> list[float]:
-    """What tells one measurement from another."""
-    return row[0, [inputs.T, inputs.SENSOR, inputs.Z, inputs.Z + 1, inputs.Z + 2]].tolist()

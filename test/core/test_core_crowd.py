@@ -18,7 +18,7 @@ from mtkf_core import (
     compiled,
     smooth_targets,
 )
-from mtkf_core.tracker.crowd.table import MAX_TRACKS
+from mtkf_core.tracking.scene import MAX_TRACKS
 
 MANY, BY_ID = {"targets": "many"}, {"targets": "by_id"}
 both = pytest.mark.parametrize("settings", [MANY, BY_ID], ids=["many", "by_id"])

@@ -1,1 +1,0 @@
-"""`auto` for many targets: the jobs that a frame is made of, on one table of tracks."""

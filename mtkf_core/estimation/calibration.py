@@ -1,0 +1,136 @@
+"""The calibration of all sensors, as the second stage of a two-stage (Friedland) filter.
+
+The tracks are filtered at `estimate`, where every term is free, and carry their derivative J by
+it. Their innovations add information on the terms. What is published is moved along J to
+`applied`, which keeps only the blocks that the evidence needs.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mtkf_core.estimation.update import Innovation
+from mtkf_core.sensors import Block
+
+ODDS = 3.0  # nats of evidence that a block needs to be applied. It then stays down to none
+CORRELATION_TIME = 0.3  # s: a sensor's detections within this time count as one
+DRIFT_TIME = 3600.0  # s in which a term that is being observed may drift by its prior's spread
+REVIEW, NEWS = 1.0, 0.5  # the estimate is renewed after this many seconds, or this many nats
+UNSEEN = 0.25  # the probability, in the published covariance, of a fault that has not shown yet
+ABSURD = 1e12  # times the prior's information: a second of data cannot hold that much
+# Where blocks explain the same, the one that moves the target most is dropped first.
+ORDER = ("direction", "depth", "gain", "range_offset", "mount_error", "mount_offset", "delay")
+
+
+class CalibrationFilter:
+    """Every vector here holds differences from the values that the settings give."""
+
+    def __init__(self) -> None:
+        self.blocks: list[tuple[Block, ...]] = []  # of each channel
+        self.columns: list[dict[str, slice]] = []
+        self.estimate = self.applied = self._evidence = self._new_evidence = np.zeros(0)
+        self.covariance = self.error = np.zeros((0, 0))  # of `estimate`, and about `applied`
+        self._information = self._new_information = np.zeros((0, 0))
+        self.names: frozenset[str] = frozenset()  # of the blocks that are applied
+        self._reviewed = -math.inf
+
+    def copy(self) -> CalibrationFilter:
+        return copy.copy(self)  # no array is ever changed in place
+
+    def declare(self, blocks: Sequence[tuple[Block, ...]]) -> None:
+        """Take each channel's blocks. Those that are known already keep their evidence."""
+        self.blocks, self.columns, size = list(blocks), [], 0
+        places: dict[str, list[tuple[slice, float]]] = {}
+        for own in blocks:
+            self.columns.append({})
+            for block in own:
+                where = self.columns[-1][block.name] = slice(size, size + len(block.given))
+                places.setdefault(block.name, []).append((where, block.alike))
+                size = where.stop
+        correlation = np.eye(size)
+        for members in places.values():
+            for a, alike in members:
+                for b, other in members:
+                    if a != b and alike and alike == other:
+                        correlation[a, b] = alike * np.eye(a.stop - a.start)
+        self._precision, self._groups = np.linalg.inv(correlation), []
+        for name in sorted(places, key=lambda name: ORDER.index(name) if name in ORDER else -1):
+            group = np.r_[tuple(where for where, _ in places[name])]
+            self._groups.append((name, group, np.linalg.slogdet(correlation[group][:, group])[1]))
+        more = (0, size - len(self.estimate))
+        for name in ("estimate", "_evidence", "_new_evidence", "_information", "_new_information"):
+            setattr(self, name, np.pad(getattr(self, name), more))
+
+    def values(self, channel: int, differences: np.ndarray) -> dict[str, np.ndarray]:
+        """One channel's blocks by name, at `estimate` or at `applied`."""
+        columns = self.columns[channel]
+        return {b.name: b.given + differences[columns[b.name]] for b in self.blocks[channel]}
+
+    def gather(self, B: np.ndarray, innovation: Innovation, period: float) -> None:
+        """Add the information Bᵀ S⁻¹ B and the evidence Bᵀ S⁻¹ e of some pairs."""
+        weights = innovation.weights * min(period / CORRELATION_TIME, 1.0)
+        SB = ((weights[..., None, None] * innovation.S_inverse) @ B).reshape(-1, B.shape[3])
+        self._new_information = self._new_information + B.reshape(SB.shape).T.dot(SB)
+        self._new_evidence = self._new_evidence + innovation.e.ravel().dot(SB)
+
+    def is_due(self, t: float) -> bool:
+        if t - self._reviewed >= REVIEW:
+            return True
+        return float(np.vdot(self.covariance, self._new_information)) > NEWS
+
+    def review(self, t: float, distances: Sequence[float]) -> np.ndarray:
+        """Work in what was gathered, and choose what to apply. Returns the change of `estimate`."""
+        self.spread = spread = np.array(
+            [
+                value * (distance if block.by_distance else 1.0)
+                for blocks, distance in zip(self.blocks, distances, strict=True)
+                for block in blocks
+                for value in block.spread
+            ]
+        )
+        # The algebra is done in units of each term's prior spread.
+        scale = np.outer(spread, spread)
+        self._absorb(min(t - self._reviewed, REVIEW), spread, scale)
+        self._reviewed, before = t, self.estimate
+        covariance = np.linalg.inv(self._precision + scale * self._information)
+        mean = covariance.dot(spread * self._evidence)
+        applied, remaining = self._select(mean, covariance)
+        left = mean - applied
+        self.estimate, self.applied = spread * mean, spread * applied
+        self.covariance = scale * covariance
+        self.error = scale * (remaining + UNSEEN * (covariance - remaining) + np.outer(left, left))
+        return self.estimate - before
+
+    def _absorb(self, dt: float, spread: np.ndarray, scale: np.ndarray) -> None:
+        """Let the terms drift while they are observed, which bounds the evidence and fades it."""
+        new, evidence = self._new_information, self._new_evidence
+        self._new_information, self._new_evidence = np.zeros_like(new), np.zeros_like(evidence)
+        if not (0.0 < np.abs(new * scale).max() < ABSURD and np.isfinite(evidence).all()):
+            return
+        drift = np.minimum(new.diagonal() * spread**2, dt) * spread**2 / DRIFT_TIME
+        old = np.column_stack([self._information, self._evidence])
+        old = np.linalg.solve(np.eye(len(new)) + self._information * drift, old)
+        self._information = 0.5 * (old[:, :-1] + old[:, :-1].T) + new
+        self._evidence = old[:, -1] + evidence + new.dot(self.estimate)
+
+    def _select(self, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Drop each block that the others can do without, by its Savage-Dickey Bayes factor."""
+        names, kept = set(), np.ones(len(mean))
+        for name, group, prior_log_det in self._groups:
+            rows, value = covariance[group], mean[group]
+            own = rows[:, group]
+            precision = np.linalg.inv(own)
+            fit = value.dot(precision).dot(value)
+            evidence = 0.5 * (fit + np.linalg.slogdet(own)[1] - prior_log_det)
+            if evidence > (1e-6 if name in self.names else ODDS):
+                names.add(name)
+            else:
+                gain = precision.dot(rows)
+                mean, covariance = mean - value.dot(gain), covariance - rows.T.dot(gain)
+                kept[group] = 0.0
+        self.names = frozenset(names)
+        return kept * mean, covariance

@@ -1,1 +1,0 @@
-"""Many targets: `runner` takes a frame through `identified` or `anonymous`, on a `table`."""

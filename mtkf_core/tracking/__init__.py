@@ -1,0 +1,1 @@
+"""`auto`: one tracker for one target or many, from a scan to its estimates."""

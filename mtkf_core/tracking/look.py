@@ -1,0 +1,115 @@
+"""What the tracks expect of one scan, and how pairs of a track and a detection fit."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mtkf_core.estimation import update
+from mtkf_core.estimation.bank import Bank
+from mtkf_core.estimation.update import Innovation
+from mtkf_core.sensors import Scan, SensorState
+from mtkf_core.tracking.channel import Channel
+from mtkf_core.tracking.scene import Scene
+
+ALL = slice(None)  # in place of a list of indices: each in turn, which NumPy does not copy
+RESOLUTION = 1e-13  # no S has a direction narrower than this share of its trace
+
+
+class Fit(NamedTuple):
+    """Pairs of a track and a detection. Every array has the pair as its first axis."""
+
+    tracks: Any  # indices, or ALL
+    detections: Any
+    innovation: Innovation
+    HP: np.ndarray
+    B: np.ndarray
+    parts: np.ndarray  # of the noise, each times its variance
+    R: np.ndarray
+
+    def take(self, pairs: Any) -> Fit:
+        if pairs is ALL:
+            return self
+        count = len(self.R)
+        tracks, detections = (np.arange(count) if i is ALL else i for i in self[:2])
+        arrays = (values[pairs] for values in self[3:])
+        return Fit(tracks[pairs], detections[pairs], self.innovation.take(pairs), *arrays)
+
+
+class Look:
+    """The measurement model linearised at each mode of each track of `bank`."""
+
+    def __init__(
+        self, scene: Scene, channel: Channel, scan: Scan, bank: Bank, exact: bool = False
+    ) -> None:
+        """`exact` takes the calibration as known, as a track's first detection must."""
+        assert channel.last is not None
+        self.channel, self.scan, self.bank = channel, scan, bank
+        self.sensor: SensorState = channel.last
+        selects, modes = channel.selects, scene.modes
+        # A track's state is as late as its sensors are on average, so only differences show here.
+        lags = None
+        if len(scene.channels) > 1 and modes.model.order > 1:
+            lags = bank.shares.copy()
+            lags[:, channel.number] -= 1.0
+            rates = selects.dot(modes.drift)
+            selects = selects + lags.dot(scene.delays)[:, None, None, None] * rates
+        self.before = x = (selects @ bank.x[..., None])[..., 0]
+        self.model = model = channel.model.linearize(
+            x, scan, self.sensor, channel.corrections, channel.noise.values
+        )
+        self.H = H = model.H @ selects
+        self.HP, self.B = H @ bank.P, H @ bank.J
+        self.B[..., channel.columns] += model.G
+        if lags is not None:
+            speed = model.H @ bank.x.dot(rates.T)[..., None]
+            self.B[..., scene.delay_columns] += speed * lags[:, None, None, :]
+        self.S = self.HP @ H.swapaxes(-1, -2)  # without the noise
+        if not exact:
+            self.S += (self.B @ scene.calibration.covariance) @ self.B.swapaxes(2, 3)
+
+        self.names = [*model.parts, *["stated"] * (model.stated is not None)]
+        d = model.measured.shape[1]
+        self.parts = np.zeros((len(bank), len(self.names), d, d))
+        for k, (name, part) in enumerate(model.parts.items()):
+            np.multiply(part, channel.noise.values[name], out=self.parts[:, k])
+
+    def noise(self, tracks: Any, detections: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The parts of each pair's R, and R."""
+        model, parts = self.model, self.parts[tracks]
+        if model.stated is not None:
+            parts = parts.copy()
+            parts[:, -1] = self.channel.noise.values["stated"] * model.stated[detections]
+        R = parts.sum(axis=1)
+        return parts, R if model.fixed is None else R + model.fixed[detections]
+
+    def fit(self, tracks: Any, detections: Any, outlier_rate: float | None = None) -> Fit:
+        model, (parts, R) = self.model, self.noise(tracks, detections)
+        e = model.measured[detections, None] - model.predicted[tracks]
+        HP, B, S = self.HP[tracks], self.B[tracks], self.S[tracks] + R[:, None]
+        diagonal = np.einsum("...ii->...i", S)
+        if model.used is not None:  # a value that is missing is given no part in anything
+            used = model.used[detections, None]
+            both = used[..., None] * used[..., None, :]
+            e, HP, B, parts = e * used, HP * used[..., None], B * used[..., None], parts * both
+            unused = (1.0 - used) * np.einsum("pii->pi", R)[:, None]
+            S *= both
+            diagonal += unused
+        diagonal *= 1.0 + RESOLUTION
+        rate = self.channel.noise.outlier_rate if outlier_rate is None else outlier_rate
+        innovation = update.innovate(e, S, self.bank.mu[tracks], rate)
+        return Fit(tracks, detections, innovation, HP, B, parts, R)
+
+    def correct(self, fit: Fit) -> None:
+        """Update the bank. No track may be in two pairs."""
+        update.correct(self.bank, fit.tracks, fit.HP, self.at_detections(fit), fit.innovation)
+
+    def at_detections(self, fit: Fit) -> np.ndarray:
+        """B with G taken at each pair's detection."""
+        model, B = self.model, fit.B
+        if model.G_measured is not None:
+            change = model.G_measured[fit.detections, None] - model.G[fit.tracks]
+            B = B.copy()
+            B[..., self.channel.columns] += change
+        return B

@@ -1,0 +1,48 @@
+"""How often a sensor looks at a target, from stamps that may come in bunches."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+KEPT = 12  # intervals
+UNKNOWN = 0.1  # s: the period until two stamps have shown one
+
+
+class Rhythm(NamedTuple):
+    period: float = UNKNOWN
+    time: float = -math.inf  # of the newest scan
+    intervals: tuple[float, ...] = ()
+    split: float = 0.0  # the share of scans that come within half a period of the last
+
+    def expecting(self, t: float) -> Rhythm:
+        """Before a scan at `t`: the first interval is the period at once, however long it is."""
+        gap = t - self.time
+        return self if self.intervals or not 0.0 < gap < math.inf else self._replace(period=gap)
+
+    def ticked(self, t: float, revisit: float | None) -> Rhythm:
+        """`revisit` is the time since the sensor last saw the targets of this scan, if it has."""
+        gap = t - self.time
+        interval = gap if revisit is None else revisit
+        split = self.split + ((gap < 0.5 * self.period) - self.split) / KEPT
+        is_news = revisit is not None or gap > self.period or not self.intervals
+        if not (0.0 < interval < math.inf and is_news):
+            return Rhythm(self.period, t, self.intervals, split)
+        intervals = (*self.intervals[1 - KEPT :], interval)
+        return Rhythm(_usual(intervals), t, intervals, split)
+
+    @property
+    def overdue(self) -> float:
+        """The time without a detection from which a target has been missed."""
+        return (1.5 if self.split > 0.1 else 0.5) * self.period
+
+
+def _usual(intervals: tuple[float, ...]) -> float:
+    """The median by time, which bunches do not lower, without the longest, which may be gaps."""
+    kept = sorted(intervals)[: len(intervals) - len(intervals) // 3]
+    rest = 0.5 * sum(kept)
+    for interval in kept:
+        rest -= interval
+        if rest <= 0.0:
+            break
+    return interval
