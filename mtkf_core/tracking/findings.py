@@ -112,7 +112,7 @@ def _corrections(scene: Scene, channel: Channel) -> Iterator[str]:
     change = {name: scene.calibration.applied[where] for name, where in columns.items()}
     delay, gain, depth, offset, power, exponent = (
         float(change[name][0]) if name in change else 0.0
-        for name in "delay gain depth range_offset reference_power path_loss_exponent".split()
+        for name in ["delay", "gain", "depth", "range_offset", "reference_power", "path_loss_exponent"]
     )
     if abs(delay) > NOTABLE:
         yield f"stamps are {1e3 * abs(delay):.0f} ms {'late' if delay > 0.0 else 'early'}"

@@ -10,8 +10,8 @@ import numpy as np
 
 from mtkf_core.measurement import Status
 from mtkf_core.sensors import Scan, SensorState
-from mtkf_core.sensors.position import SCATTER
 from mtkf_core.sensors.geometry import lengths
+from mtkf_core.sensors.position import SCATTER
 from mtkf_core.tracking import association, births, jumps, learning, limits, roles
 from mtkf_core.tracking.channel import Channel
 from mtkf_core.tracking.life import BIRTH, CONFIRM, Identity, Life
