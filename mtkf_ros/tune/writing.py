@@ -8,6 +8,7 @@ from collections import Counter
 from typing import Any
 
 from mtkf_core import Settings, Status
+from mtkf_core.settings import SensorSettings
 from mtkf_ros.tune.comparison import Comparison
 from mtkf_ros.tune.search import PROCESS_NOISE
 from mtkf_ros.tune.trial import Score
@@ -60,20 +61,12 @@ def sensor_lines(final: Tuning, counts: dict[str, Counter[Status]]) -> dict[str,
     for name, sensor in settings.sensors.items():
         used = sum(count for status, count in counts[name].items() if status.used)
         facts = [f"{used:,} of {many(sum(counts[name].values()), 'measurement')} used"]
-        if f"sensors.{name}.mean_gain" in final.learned:
-            doubt = abs(sensor.mean_gain) * sensor.gain_uncertainty
-            facts.append(f"mean gain {sensor.mean_gain:.4g} +- {doubt:.1g}")
-        elif used and settings.filter == "auto" and sensor.gain_uncertainty > 0.0:
+        calibration = _calibration(sensor)
+        facts += [
+            calibration[key] for key in calibration if f"sensors.{name}.{key}" in final.learned
+        ]
+        if len(facts) == 1 and used and settings.filter == "auto" and sensor.gain_uncertainty > 0.0:
             facts.append("calibration taken as given")
-        if f"sensors.{name}.range_offset" in final.learned:
-            facts.append(f"range offset {number(sensor.range_offset, 2)}")
-        if f"sensors.{name}.delay" in final.learned:
-            facts.append(f"delay {number(1000.0 * sensor.delay)} ms")
-        if f"sensors.{name}.mount_error" in final.learned:
-            turn = math.degrees(math.hypot(*sensor.mount_error or ()))
-            facts.append(f"mount turned by {number(turn, 2)} deg")
-        if f"sensors.{name}.mount_offset" in final.learned:
-            facts.append(f"mount moved by {number(math.hypot(*sensor.mount_offset or ()), 2)}")
         if used and sensor.gain_variance is not None:
             share = math.sqrt(sensor.gain_variance) / abs(sensor.mean_gain)
             facts.append(f"gain noise {percent(share)}")
@@ -83,6 +76,21 @@ def sensor_lines(final: Tuning, counts: dict[str, Counter[Status]]) -> dict[str,
             )
         lines[name] = ", ".join(facts) + ("." if used else ", so nothing was learned.")
     return lines
+
+
+def _calibration(sensor: SensorSettings) -> dict[str, str]:
+    """Each key of the calibration, with its value in words."""
+    uncertainty = abs(sensor.mean_gain) * sensor.gain_uncertainty
+    turn = math.degrees(math.hypot(*sensor.mount_error or ()))
+    return {
+        "mean_gain": f"mean gain {sensor.mean_gain:.4g} +- {uncertainty:.1g}",
+        "range_offset": f"range offset {number(sensor.range_offset, 2)}",
+        "delay": f"delay {number(1000.0 * sensor.delay)} ms",
+        "mount_error": f"mount turned by {number(turn, 2)} deg",
+        "mount_offset": f"mount moved by {number(math.hypot(*sensor.mount_offset or ()), 2)}",
+        "reference_power": f"{number(sensor.reference_power)} dBm at 1 m",
+        "path_loss_exponent": f"path-loss exponent {number(sensor.path_loss_exponent, 2)}",
+    }
 
 
 def entries(

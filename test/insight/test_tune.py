@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from insight_support import receding, write_bag, write_table
+from range_rigs import ranges, write_folder
 
 from examples.mrclam_to_bags import read_data_set
 from examples.mrclam_to_bags import write_bag as write_mrclam_bag
@@ -267,3 +268,22 @@ def test_an_uncertainty_is_written_only_with_the_value_that_it_was_learned_for()
         None,
         (0, 0.02, 0),
     )
+
+
+def test_a_late_and_turned_cameras_delay_and_mount_are_written(tune, command):
+    command("simulate", "--scenario=dock", "--output=bag")
+    tuned, out = tune("bag", "--config=dock", filter="auto", **VELOCITY)
+    assert tuned["sensors.camera.delay"] == pytest.approx(0.08, abs=0.02)
+    assert np.degrees(tuned["sensors.camera.mount_error"]) == pytest.approx([0, -2, -3], abs=1.0)
+    assert " ms, mount turned by" in out and "taken as given" not in out
+
+
+def test_signal_strength_is_tuned_and_the_file_holds_the_receivers(tune, command, tmp_path):
+    times, names, distances, truth = ranges(240)
+    heard = -60.0 - 20.0 * np.log10(distances) + np.random.default_rng(0).normal(0.0, 2.0, 240)
+    table = write_folder(tmp_path / "run", times, names, heard, truth) / "ranges.csv"
+    table.write_text(table.read_text().replace("range", "rssi"))
+    tuned, out = tune(table, "--anchors=run/anchors.csv")
+    assert tuned["sensors.a0.measures"] == "rssi" and "Tuned auto" in out
+    assert 1.0 < tuned["sensors.a0.additive_covariance"] < 16.0
+    assert "240 measurements" in command("replay", table, "--config=tuned.yaml").out

@@ -256,3 +256,23 @@ def test_kittis_boxes_and_the_beacon_walks_are_read_as_they_are(shared_data):
     assert boxes[0].pose.rotation[:, 2] == pytest.approx([1.0, 0.0, 0.0])
     heard = measurements(walks / "walk1.csv", "--anchors", walks / "anchors.csv")
     assert len({m.sensor for m in heard}) == 12 and {m.measures for m in heard} == {"rssi"}
+
+
+def test_a_table_of_bearings_for_each_of_two_cameras_gives_a_position(replay, save):
+    origins = {"left": (-6.0, -8.0), "right": (6.0, -8.0)}
+    random, files = np.random.default_rng(0), []
+    for name, origin in origins.items():
+        angles = np.arctan2(*(TRUTH - origin).T[::-1]) + random.normal(0.0, 0.003, len(TIMES))
+        files.append(save(f"{name}.csv", "t,bearing", zip(TIMES, angles, strict=True)))
+    places = {f"sensors__{name}__origin": list(origin) for name, origin in origins.items()}
+    positions = replay(*files, **places).numbers("x", "y")[1::2]
+    assert np.linalg.norm(positions - TRUTH, axis=1)[60:].mean() < 0.3
+
+
+def test_a_table_of_boxes_gives_the_distance_by_the_targets_height(replay, save):
+    half_width, half_height = 600 * 0.25 / 5.0, 600 * 0.85 / 4.75  # its near side is the tallest
+    box = np.array([320 - half_width, 240 - half_height, 320 + half_width, 240 + half_height])
+    boxes = box + np.random.default_rng(0).normal(0.0, 1.0, (20, 4))
+    table = save("in.csv", "t,left,top,right,bottom", np.column_stack([TIMES[:20], boxes]))
+    result = replay(table, *CAMERA, target_extent=[0.5, 1.7])
+    assert result.numbers("x", "y", "z")[-1] == pytest.approx([0.0, 0.0, 5.0], abs=0.4)
