@@ -224,7 +224,6 @@ def measure(quick: bool = False) -> list[Row]:
     import rclpy
 
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(DOMAIN))
-    subprocess.run([sys.executable, "-m", "mtkf_core.compiled", "auto"], check=True)
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         start = pool.submit(start_times, 3 if quick else 9).result()
     rclpy.init(args=[])

@@ -69,6 +69,7 @@ class Orientation:
         self._filters: list[_Filter] = []
         self._refused: list[tuple[float, Quaternion, float]] = []  # in a row, with their errors
         self._t, self._count = 0.0, 0
+        self.bias_covariance = np.zeros((3, 3))  # of an error that all samples share
 
     def add(self, t: float, turn: Sequence[float]) -> None:
         """Take an orientation in the world frame. One older than the last is passed over."""
@@ -91,7 +92,7 @@ class Orientation:
     def covariance(self, t: float) -> np.ndarray:
         """Of the error of `at(t)`, as a rotation vector about the world's axes."""
         share = self._best().spread(max(t - self._t, 0.0))[0]
-        return share * self._noise + LEAST_VARIANCE * np.eye(3)
+        return share * self._noise + self.bias_covariance + LEAST_VARIANCE * np.eye(3)
 
     def restart(self) -> None:
         """Forget the orientation, and keep the noise."""
@@ -149,6 +150,11 @@ class SensorRotation:
         history.append((posed, IDENTITY if fix.pose is None else _quaternion(fix.pose)))
         corrected = _turned(detection.orientation or IDENTITY, mount_error, -1.0)
         return fix.t - delay, _product(self._at(fix.t - delay), corrected)
+
+    def covariance(self, mount_error_std: np.ndarray) -> np.ndarray:
+        """What is unknown of the mount, about the world's axes as of the newest pose."""
+        axes = Pose.from_quaternion((0.0, 0.0, 0.0), self._history[-1][1]).rotation
+        return (axes * mount_error_std**2) @ axes.T
 
     def _at(self, t: float) -> Quaternion:
         """Interpolated between two poses, or carried on from the newest two."""

@@ -19,7 +19,7 @@ from mtkf_ros.nodes.diagnostics import Diagnostics
 from mtkf_ros.nodes.inputs import make_inputs
 from mtkf_ros.nodes.memory import Memory
 from mtkf_ros.nodes.warm_up import WarmUp
-from mtkf_ros.runtime import TF, TOPICS, Outgoing, Runtime, tracks_for
+from mtkf_ros.runtime import LATCHED, TF, TOPICS, Outgoing, Runtime, tracks_for
 
 TICKS_PER_SECOND = 20
 CAMERA_TICKS = 5  # between two looks for CameraInfo topics, for which boxes wait
@@ -40,6 +40,10 @@ def _alone(method: Callable[..., Any]) -> Callable[..., Any]:
     return locked
 
 
+def _latched(depth: int) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
 class Tracking:
     """While it is not active, it listens to tf alone. SettingsError if it cannot be set up."""
 
@@ -56,7 +60,7 @@ class Tracking:
         self._timer: Any = None
         self._memory, self._warm_up = Memory(settings), WarmUp(settings)
         tracks = tracks_for(self._memory.load(), self._warm_up.is_compiled)
-        self._runtime = Runtime(tracks, endpoints.message_class, self._has_subscribers)
+        self._runtime = Runtime(tracks, endpoints.message_class, self._is_wanted)
         with ExitStack() as undo:
             self._open(undo)
             self._undo = undo.pop_all()
@@ -65,6 +69,7 @@ class Tracking:
 
     def activate(self) -> None:
         self._is_active = True
+        self._send(self._runtime.calibration())
         self._set_frequency(self._runtime.settings.frequency)
 
     def deactivate(self) -> None:
@@ -89,9 +94,10 @@ class Tracking:
     def _open(self, undo: ExitStack) -> None:
         node, self._publishers = self._node, {}
         for topic, kind in {**TOPICS, Diagnostics.TOPIC: Diagnostics.TYPE}.items():
-            self._publishers[topic] = endpoints.publisher(node, kind, topic)
+            qos = _latched(1) if topic in LATCHED else endpoints.DEPTH
+            self._publishers[topic] = endpoints.publisher(node, kind, topic, qos)
             undo.callback(node.destroy_publisher, self._publishers[topic])
-        latched = QoSProfile(depth=TF_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        latched = _latched(TF_DEPTH)
         for kind, topic, callback, qos in (
             (TRANSFORMS, TF, partial(self._on_tf, False), TF_DEPTH),
             (TRANSFORMS, "/tf_static", partial(self._on_tf, True), latched),
@@ -125,8 +131,8 @@ class Tracking:
     def _now(self) -> int:
         return self._clock.now().nanoseconds
 
-    def _has_subscribers(self, topic: str) -> int:
-        return self._publishers[topic].get_subscription_count()
+    def _is_wanted(self, topic: str) -> object:
+        return topic in LATCHED or self._publishers[topic].get_subscription_count()
 
     def _send(self, messages: Outgoing) -> None:
         for topic, message in messages if self._is_active else ():

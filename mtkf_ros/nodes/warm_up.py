@@ -16,17 +16,18 @@ logger = logging.getLogger("mtkf")
 
 
 class WarmUp:
-    """On a cold cache the tracker runs on NumPy while a child process compiles."""
+    """On a cold cache the tracker runs on NumPy while a child compiles. `auto` always does."""
 
     def __init__(self, settings: Settings) -> None:
-        self.is_compiled = compiled.available() and compiled.is_cached(settings.filter)
+        self._can_compile = settings.filter != "auto" and compiled.available()
+        self.is_compiled = self._can_compile and compiled.is_cached(settings.filter)
         self._settings = settings
         self._child: subprocess.Popen[bytes] | None = None
         self._loaded = False
 
     def start(self) -> None:
         """Begin to compile, if there is anything to gain."""
-        if self.is_compiled or not compiled.available():
+        if self.is_compiled or not self._can_compile:
             return
         settings = self._settings
         logger.info(f"compiling {settings.filter} in the background, and tracking meanwhile")

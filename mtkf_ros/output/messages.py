@@ -6,7 +6,7 @@ Both kinds take their fields as keywords, and rosbags' need every one of them.
 from __future__ import annotations
 
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
 from typing import Any
 
@@ -14,9 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from transforms3d.quaternions import mat2quat
 
-from mtkf_core import Estimate
+from mtkf_core import Calibration, Estimate
 from mtkf_ros.input.conversion import FADING, NANOSECONDS, POINT, RANGE, TRANSFORMS
 
+CALIBRATION = "mtkf_ros/msg/CalibrationArray"
 ESTIMATE = "mtkf_ros/msg/StateEstimate"
 NOISE = "mtkf_ros/msg/NoiseEstimate"
 ODOMETRY = "nav_msgs/msg/Odometry"
@@ -69,6 +70,18 @@ class Messages:
             iterations=int(estimate.iterations),
             converged=bool(estimate.converged),
         )
+
+    def calibration(self, stamp_ns: int, frame: str, sensors: Mapping[str, Calibration]) -> Any:
+        """A CalibrationArray. A SensorCalibration has the fields of a Calibration."""
+        items = []
+        for name, calibration in sensors.items():
+            numbers = calibration._asdict()
+            applied = list(numbers.pop("applied"))
+            for key, value in numbers.items():
+                numbers[key] = np.array(value, float) if np.ndim(value) else float(value)
+            kind = self._class("mtkf_ros/msg/SensorCalibration")
+            items.append(kind(sensor=name, applied=applied, **numbers))
+        return self._class(CALIBRATION)(header=self.header(stamp_ns, frame), sensors=items)
 
     def pose(self, stamp_ns: int, frame: str, position: Any, turn: Sequence[float] | None) -> Any:
         """A PoseStamped from one to three coordinates and a quaternion x, y, z, w."""

@@ -25,7 +25,7 @@ class Smoothed(Tracks):
         super().__init__(tracker.settings, compiled=False)
         self.tracker, self._updates = tracker, updates
 
-    def targets_at(self, t: float) -> Sequence[Target]:
+    def targets_at(self, t: float, expire: bool = True) -> Sequence[Target]:
         return ()
 
     def _update(self, frame: Frame, lasting_ids: bool) -> Update:

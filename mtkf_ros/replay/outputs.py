@@ -14,7 +14,7 @@ from mtkf_ros.files.table_writer import TableWriter, TumWriter
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.topics import NODE
-from mtkf_ros.runtime import TOPICS
+from mtkf_ros.runtime import LATCHED, TOPICS
 
 # Whoever types one of these does not want a bag's folder of that name.
 OTHER_FORMATS = ".gz .htm .html .json .npy .npz .parquet .png .tsv .txt .xls .xlsx .yaml .yml"
@@ -77,5 +77,5 @@ class _BagOutput:
         for log_time, topic, message in batch.messages:
             if topic not in self._names:
                 self._names[topic] = topic.replace("~", NODE)
-                self._bag.add_topic(self._names[topic], TOPICS[topic])
+                self._bag.add_topic(self._names[topic], TOPICS[topic], topic in LATCHED)
             self._bag.write(self._names[topic], log_time, message)

@@ -4,6 +4,6 @@
 """
 
 from mtkf_ros.runtime.runtime import Runtime, tracks_for
-from mtkf_ros.runtime.topics import TF, TOPICS, Outgoing
+from mtkf_ros.runtime.topics import LATCHED, TF, TOPICS, Outgoing
 
-__all__ = ["TF", "TOPICS", "Outgoing", "Runtime", "tracks_for"]
+__all__ = ["LATCHED", "TF", "TOPICS", "Outgoing", "Runtime", "tracks_for"]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mtkf_core import Detection, Estimate, Frame, Settings, Status, Target, Tracker
-from mtkf_ros.input.one_target import OneTarget, likeliest
+from mtkf_ros.input.one_target import OneTarget
 from mtkf_ros.input.world import NOT_GIVEN_VARIANCE
 from mtkf_ros.output.scene import TrackState
 from mtkf_ros.runtime.tracks import Record, Tracks, Update
@@ -39,8 +39,8 @@ class OneTrack(Tracks):
             self._earlier_tracks = self.number
             self._begin(settings.updated(self.tracker.learned_settings()))
 
-    def targets_at(self, t: float) -> Sequence[Target]:
-        estimate = self.tracker.predict(t)
+    def targets_at(self, t: float, expire: bool = True) -> Sequence[Target]:
+        estimate = self.tracker.predict(t, expire)
         return [] if estimate is None else [self._target(estimate)]
 
     def place(self, t: float, position: np.ndarray, covariance: np.ndarray | None) -> TrackState:
@@ -66,8 +66,7 @@ class OneTrack(Tracks):
         frame = self.ids.admit(frame, lasting_ids)
         if self._given_pose and any(one.measurement.fault is None for one in frame.detections):
             self._align_given_pose(frame.t, *self._given_pose)
-        detections = likeliest(frame, self.tracker)
-        rows = [self.tracker.step(detection.measurement) for detection in detections]
+        detections, rows = self._filter(frame)
         names, estimate = self._review(detections, rows)
         if estimate is None:
             return Update(detections, rows, names, None)
@@ -76,6 +75,15 @@ class OneTrack(Tracks):
             estimate = latest
         self.newest = estimate.t
         return Update(detections, rows, names, [self._target(estimate)])
+
+    def _filter(self, frame: Frame) -> tuple[Sequence[Detection], list[Estimate]]:
+        """A lone measurement needs no choice, and `step` says more exactly why it is refused."""
+        found = frame.detections
+        if len(found) == 1 and not (found[0].id or found[0].label or frame.camera):
+            return found, [self.tracker.step(found[0].measurement)]
+        chosen = self.tracker.choose(frame)
+        detections = [one._replace(measurement=fix) for one, fix in zip(found, chosen, strict=True)]
+        return detections, list(self.tracker.process(chosen))
 
     def _review(
         self, detections: Sequence[Detection], rows: Sequence[Estimate]
@@ -98,7 +106,9 @@ class OneTrack(Tracks):
         if number != self.number:
             self.number, self._born, status = number, t, "started"
         state, covariance = estimate.state, estimate.covariance
-        return Target(str(number), self._label, t, state, covariance, status, t - self._born)
+        target = Target(str(number), self._label, t, state, covariance, status, t - self._born)
+        target.at_rest = estimate.at_rest
+        return target
 
     def _align_given_pose(self, t: float, position: np.ndarray, covariance: Any) -> None:
         """A pose waits for the next measurement however long that takes, and whatever its clock.

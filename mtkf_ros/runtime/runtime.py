@@ -20,6 +20,7 @@ from mtkf_ros.runtime.topics import Outgoing, Topics
 from mtkf_ros.runtime.track_clock import MAX_LATENCY, TrackClock
 from mtkf_ros.runtime.tracks import ManyTracks, Step, Tracks
 
+CALIBRATION_PERIOD = NANOSECONDS
 PATH_STEPS = 10  # into which prediction_horizon is divided
 
 
@@ -102,16 +103,21 @@ class Runtime:
         """Work in a frame. Unless `frequency` is set, the tracks are published after it."""
         sensor = str(frame.sensor)
         step, out = self.tracks.step(frame, self._source.ids_last(sensor)), []
-        self.topics.selector.note(step.rows)
+        used = next((row for row in step.rows if row.status.used), None)
+        if used is not None:
+            self.topics.selector.note(used)
+            self._source.set_delay(sensor, used.delay)
         if step.tracks is not None:
             # A frame that is late, or whose stamp is wild, leaves the tracks at their own time.
             t = step.tracks[0].t if step.tracks else frame.t
             newest = stamp if t == frame.t else self._source.stamp(t)
-            if not self.tracks.needs_detections or any(row.status.used for row in step.rows):
+            if not self.tracks.needs_detections or used is not None:
                 self._activity[sensor].note(frame.t, now / NANOSECONDS)
                 self._advance(step.tracks, t, newest, now)
             if not self.settings.frequency:
                 out = self._publish(step.tracks, newest)
+        if used is not None and abs(stamp - self._calibrated) >= CALIBRATION_PERIOD:
+            out += self.calibration(stamp)
         self.on_step(frame, step, now)
         return out + self.topics.noise(step.rows, stamp, self._source.world_frame)
 
@@ -133,6 +139,13 @@ class Runtime:
         if tracks or sees_nobody or self.topics.scene.tracks:
             return self._publish(tracks, stamp)
         return []
+
+    def calibration(self, stamp: int | None = None) -> Outgoing:
+        """The sensors' calibration. `take` gives it too, once for each second of the stamps."""
+        if stamp is not None:
+            self._calibrated = stamp
+        stamp = 0 if math.isinf(self._calibrated) else int(self._calibrated)
+        return self.topics.calibration(self.tracks.calibrations(), stamp, self._source.world_frame)
 
     def present(self, now: int) -> tuple[int, list[TrackState]]:
         """The present's stamp, and the tracks as predicted to it."""
@@ -180,11 +193,12 @@ class Runtime:
         self.pipeline.reconfigure(settings)
         self.pipeline.reset()
         self._begin()
-        return self.topics.clear(now)
+        return self.topics.clear(now) + self.calibration()
 
     def _begin(self) -> None:
         self.clock = TrackClock()
         self._activity = {name: Activity() for name in self.settings.sensors}
+        self._calibrated: float = -math.inf  # the stamp of the last ~/calibration
         self._newest = 0.0  # the tracker's time of the last update
 
     def _take_all(self, samples: Iterable[Sample], now: int) -> Outgoing:
@@ -207,9 +221,10 @@ class Runtime:
         offsets = np.linspace(0.0, self.settings.prediction_horizon, PATH_STEPS + 1).tolist()
         futures: dict[str, list[Any]] = {track.id: [track] for track in scene.tracks}
         for offset in offsets[1:] if scene.tracks else ():
-            ahead = {one.id: one for one in self.tracks.targets_at(scene.tracks[0].t + offset)}
+            ahead = self.tracks.targets_at(scene.tracks[0].t + offset, expire=False)
+            by_id = {target.id: target for target in ahead}
             for name, future in futures.items():
-                future.append(ahead.get(name, future[-1]))
+                future.append(by_id[name])
         paths = [
             Path([one.state for one in future], [one.covariance for one in future])
             for future in futures.values()

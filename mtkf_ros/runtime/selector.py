@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -22,12 +21,10 @@ class Selector:
     def __init__(self) -> None:
         self._origins: dict[str, np.ndarray] = {}
 
-    def note(self, rows: Iterable[Estimate]) -> None:
-        """Learn from one frame's rows where its sensor is."""
-        for row in rows:
-            if row.status.used and not row.measures_velocity:
-                self._origins[row.sensor] = row.origin
-                return
+    def note(self, row: Estimate) -> None:
+        """Learn from a measurement that was used where its sensor is."""
+        if not row.measures_velocity:
+            self._origins[row.sensor] = row.origin
 
     def choose(self, scene: Scene, settings: Settings, current: str | None) -> TrackState | None:
         """`current` is the id of the track that was chosen last."""

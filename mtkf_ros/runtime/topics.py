@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from mtkf_core import Estimate, Settings
+from mtkf_core import Calibration, Estimate, Settings
 from mtkf_ros.input.conversion import TRANSFORMS
 from mtkf_ros.input.target_frames import frame_of
-from mtkf_ros.output.messages import ESTIMATE, NOISE, ODOMETRY, POSE, TARGETS
+from mtkf_ros.output.messages import CALIBRATION, ESTIMATE, NOISE, ODOMETRY, POSE, TARGETS
 from mtkf_ros.output.scene import Scene, TrackState
 from mtkf_ros.output.scene_messages import MARKERS, PREDICTIONS, SceneMessages
 from mtkf_ros.output.track_messages import PATH
@@ -24,8 +24,10 @@ TOPICS = {
     "~/targets": TARGETS,
     "~/predictions": PREDICTIONS,
     "~/markers": MARKERS,
+    "~/calibration": CALIBRATION,
     TF: TRANSFORMS,
 }
+LATCHED = ("~/calibration",)  # whose last message is kept for late subscribers
 
 Outgoing = list[tuple[str, Any]]  # topics, each with a message to send
 
@@ -77,6 +79,12 @@ class Topics:
         if not self._wanted("~/noise"):
             return []
         return [("~/noise", self._messages.noise(row, stamp, frame)) for row in rows]
+
+    def calibration(self, sensors: dict[str, Calibration], stamp: int, frame: str) -> Outgoing:
+        """What is known of each sensor's systematic errors."""
+        if not self._wanted("~/calibration"):
+            return []
+        return [("~/calibration", self._messages.calibration(stamp, frame, sensors))]
 
     def _of_one(
         self, scene: Scene, track: TrackState, settings: Settings

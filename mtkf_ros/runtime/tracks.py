@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from mtkf_core import Detection, Estimate, Frame, MultiTracker, Settings, Status, Target
+from mtkf_core import Calibration, Detection, Estimate, Frame, MultiTracker, Settings, Status, Target
 from mtkf_core.estimation.orientation import Orientation, Quaternion, SensorRotation
 from mtkf_ros.output.scene import TrackState
 
@@ -55,6 +55,7 @@ class Tracks(ABC):
         """Begin anew, with a tracker that knows only these settings."""
         self._records: dict[str, Record] = {}
         self._rotations = {name: SensorRotation() for name in settings.sensors}
+        self._calibrations: dict[str, Calibration] = {}
 
     def reconfigure(self, changes: dict[str, Any]) -> None:
         """Change settings that may change while running. SettingsError for any other."""
@@ -80,13 +81,18 @@ class Tracks(ABC):
         tracks = [self._state(target, target.t) for target in targets]
         return Step(detections, rows, names, turns, tracks)
 
+    def calibrations(self) -> dict[str, Calibration]:
+        """Each sensor's. The orientations' covariances rest on these until the next call."""
+        self._calibrations = {name: self.tracker.calibration(name) for name in self._rotations}
+        return self._calibrations
+
     def predict(self, t: float, newest: float) -> list[TrackState]:
         """The tracks at `t`. For how long each is unseen counts up to the time `newest`."""
         return [self._state(target, newest) for target in self.targets_at(t)]
 
     @abstractmethod
-    def targets_at(self, t: float) -> Sequence[Target]:
-        """The tracker's prediction."""
+    def targets_at(self, t: float, expire: bool = True) -> Sequence[Target]:
+        """The tracker's prediction. Without `expire`, no track ends on the way to `t`."""
 
     @abstractmethod
     def _update(self, frame: Frame, lasting_ids: bool) -> Update:
@@ -103,15 +109,21 @@ class Tracks(ABC):
         if status.used:
             record.last_seen = max(record.last_seen, t)
         if status.used and detection.orientation is not None:
-            rotation = self._rotations[row.sensor]
             record.orientation = record.orientation or Orientation()
-            record.orientation.add(*rotation.to_world(detection, 0.0, row.mount_error.tolist()))
+            self._turn(record.orientation, detection, row)
         return None if record.orientation is None else record.orientation.at(t)
+
+    def _turn(self, orientation: Orientation, detection: Detection, row: Estimate) -> None:
+        """Give the filter a detection's orientation, corrected as its position was."""
+        rotation, calibration = self._rotations[row.sensor], self._calibrations.get(row.sensor)
+        orientation.add(*rotation.to_world(detection, row.delay, row.mount_error.tolist()))
+        if calibration is not None and self.tracker.settings.filter == "auto":
+            orientation.bias_covariance = rotation.covariance(calibration.mount_error_std)
 
     def _state(self, target: Target, newest: float) -> TrackState:
         record = self._records.get(target.id) or Record()
         unseen = min(newest - record.last_seen, target.age)
-        return TrackState(*target, unseen, math.nan, record.process_noise, record.orientation)
+        return TrackState(*target, unseen, target.at_rest, record.process_noise, record.orientation)
 
 
 class ManyTracks(Tracks):
@@ -124,8 +136,8 @@ class ManyTracks(Tracks):
         super().reset(settings)
         self.tracker = MultiTracker(settings, self.compiled)
 
-    def targets_at(self, t: float) -> Sequence[Target]:
-        return self.tracker.predict(t)
+    def targets_at(self, t: float, expire: bool = True) -> Sequence[Target]:
+        return self.tracker.predict(t, expire)
 
     def _update(self, frame: Frame, lasting_ids: bool) -> Update:
         targets, rows, names = self.tracker.step(frame)

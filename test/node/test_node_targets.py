@@ -9,7 +9,7 @@ from graph import fix, messages, ns, ros_type
 
 from mtkf_core.simulation import simulate
 from mtkf_ros.input.conversion import TRANSFORMS, stamp_ns
-from mtkf_ros.output.messages import COASTING, POSES, TARGETS
+from mtkf_ros.output.messages import COASTING, POSE, POSES, TARGETS
 from mtkf_ros.output.scene_messages import MARKERS
 
 HEARD = (TARGETS, "/mtkf/targets"), (MARKERS, "/mtkf/markers"), (TRANSFORMS, "/tf")
@@ -116,3 +116,64 @@ def test_the_launched_crowd_equals_the_replay_of_its_messages(graph, tmp_path):
             np.testing.assert_allclose(one.covariance, other.covariance, rtol=1e-9, atol=1e-12)
             compared += 1
     assert compared > 200
+
+
+def walkers(t):
+    """Three people, at least 1.5 m apart."""
+    x = 3 + 0.6 * np.sin(0.5 * t), 5 + np.sin(0.6 * t), 4 + 1.2 * np.cos(0.4 * t)
+    y = -2 + 0.5 * np.cos(0.4 * t), 0.3 + 0.5 * np.sin(0.3 * t), 3 + 0.4 * np.sin(0.7 * t)
+    return np.column_stack([x, y])
+
+
+def one_per_message(apart):
+    times = np.arange(100) / 10
+    return [(t + apart * k, t, walkers(t)[k : k + 1]) for t in times for k in range(3)]
+
+
+def bunched_stamps():
+    """At 30 Hz, stamped on receipt over a link that stalls. So are the first two."""
+    random, times = np.random.default_rng(0), np.arange(300) / 30
+    stamps = times + np.where(random.random(300) < 0.08, random.uniform(0.02, 0.1, 300), 0.0)
+    stamps[0] = stamps[1]
+    for k in range(1, len(stamps)):
+        stamps[k] = max(stamps[k], stamps[k - 1] + 1e-4)
+    return [(stamp, t, walkers(t)) for stamp, t in zip(stamps, times, strict=True)]
+
+
+@pytest.mark.parametrize(
+    "frames",
+    [one_per_message(1e-4), one_per_message(0.0), bunched_stamps()],
+    ids=["one a message", "one a message with one stamp", "bunched stamps"],
+)
+def test_awkward_frames_cost_no_id(graph, start, frames):
+    node = start({**PEOPLE, "sensors.eye.reliability": "reliable"}, also=HEARD[:1])
+    people, noise = graph.publisher(POSES, "/people"), np.random.default_rng(0)
+    (targets,) = node.heard.values()
+    node.get("filter")
+    for count, (stamp, _, places) in enumerate(frames, 1):
+        seen = places * noise.normal(1, 0.015, (len(places), 1)) + noise.normal(0, 0.01, places.shape)
+        people.publish(messages.poses(ns(100 + stamp), "map", seen))
+        node.await_count(targets, count)
+    assert {one.id for array in targets for one in array.targets} == {"1", "2", "3"}
+    for array, (_, t, _) in list(zip(targets, frames, strict=False))[len(frames) // 10 :]:
+        states = np.array(sorted((one.state for one in array.targets), key=lambda state: state[1]))
+        np.testing.assert_allclose(states[:, :2], walkers(t), atol=0.4)
+        assert np.abs(states[:, 2:]).max() < 1.5
+
+
+def test_the_selected_target_changes_while_the_node_runs(graph, start):
+    settings = {**PEOPLE, "selected_target": "nearest", "track_timeout": 600}
+    node = start(settings, also=[*HEARD[:1], (POSE, "/mtkf/pose")])
+    targets, poses = node.heard.values()
+    people = graph.publisher(POSES, "/people")
+    see(graph, node, people, [TWO] * 20)
+    near, far = sorted(node.await_count(targets, 20).targets, key=lambda one: one.state[0])
+    graph.until(lambda: poses and poses[-1].pose == near.pose, "the nearer one's pose")
+    node.await_status("track", selected=near.id)
+
+    assert node.set("selected_target", int(far.id)).successful
+    see(graph, node, people, [TWO] * 2)
+    graph.until(lambda: poses[-1].pose.position.x > 5, "the other's pose")
+    assert node.set("selected_target", "nobody").successful
+    see(graph, node, people, [TWO] * 2)
+    node.await_status("track", "selected_target is 'nobody', which has no track")

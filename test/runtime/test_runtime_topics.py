@@ -105,7 +105,7 @@ def test_a_track_that_times_out_in_silence_is_lost_once():
 
 @pytest.mark.parametrize("many", [False, True])
 def test_predictions_reach_the_horizon_with_growing_covariances(many):
-    given = {"prediction_horizon": 3.0, "track_timeout": 10.0}
+    given = {"prediction_horizon": 3.0, "track_timeout": 1.0}
     rig = Crowd(selected_target="nearest", **given) if many else Rig(dimensions=2, **given)
     for t in tenths(0, 5.1):
         walker = 3.0, 0.5 * t
