@@ -46,6 +46,12 @@ PROGRAMS = {
         "estimate",
     ),
 }
+# With the cheapest filter, whose own time hides the least of what the loop saves.
+PROGRAMS |= {
+    f"{name}_kalman": ([*command, "--ros-args", "-p", "filter:=kalman", "--"], *reply)
+    for name, (command, *reply) in PROGRAMS.items()
+    if name != "relay"
+}
 RIVALS = "node", "relay"
 
 
@@ -202,7 +208,7 @@ def rates_held(programs: dict[str, Subject], duration: float, factor: float) -> 
 
 def loop_against_executor(rounds: int) -> Row:
     """What mtkf_ros/nodes/loop.py saves, in processor time, which a busy machine hardly changes."""
-    with subject("node") as node, subject("spun") as spun:
+    with subject("node_kalman") as node, subject("spun_kalman") as spun:
         costs: dict[Subject, list[float]] = {node: [], spun: []}
         for program in costs:
             program.start()
@@ -213,7 +219,7 @@ def loop_against_executor(rounds: int) -> Row:
                 turns.append((program.processor_time() - before) / LATENCY_RATE * 1e6)
     ours, theirs = (float(np.median(turns)) for turns in costs.values())
     ratio, detail = ours / theirs, f"{ours:.0f} µs against {theirs:.0f} µs"
-    label = "Processor time for a measurement"
+    label = "Processor time for a measurement, with kalman"
     return Row(label, ratio, "of that under rclpy.spin", "≤ 0.75", ratio <= 0.75, detail)
 
 
@@ -224,6 +230,7 @@ def measure(quick: bool = False) -> list[Row]:
     import rclpy
 
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(DOMAIN))
+    subprocess.run([sys.executable, "-m", "mtkf_core.compiled", "kalman"], check=True)
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         start = pool.submit(start_times, 3 if quick else 9).result()
     rclpy.init(args=[])

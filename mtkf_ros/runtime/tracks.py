@@ -8,7 +8,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from mtkf_core import Calibration, Detection, Estimate, Frame, MultiTracker, Settings, Status, Target
+from mtkf_core import (
+    Calibration,
+    Detection,
+    Estimate,
+    Frame,
+    MultiTracker,
+    Settings,
+    Status,
+    Target,
+)
 from mtkf_core.estimation.orientation import Orientation, Quaternion, SensorRotation
 from mtkf_ros.output.scene import TrackState
 

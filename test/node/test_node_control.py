@@ -132,6 +132,18 @@ def test_set_pose_as_service_and_as_topic(graph, start):
     assert list(node.estimates[22].state[:2]) == [11, 21]
 
 
+def test_rvizs_pose_tool_leaves_the_height_as_it_was(graph, start):
+    node = start({"sensors.default.reliability": "reliable", "track_timeout": 600})
+    seen = np.random.default_rng(0).normal([3.0, 1.0, 1.5], 0.005, (30, 3))
+    still = [fix(10 + k / 10, *z) for k, z in enumerate(seen)]
+    node.send(*still[:20])
+    assert graph.call(*SET_POSE, pose=pose(3, 1, variances=(0.25, 0.25, 0.0))).success
+    node.send(*still[20:])
+    node.await_count(node.estimates, 31)
+    states = np.array([estimate.state for estimate in node.estimates[20:]])
+    assert np.abs(states[:, 2] - 1.5).max() < 0.05 and np.abs(states[:, 5]).max() < 0.5
+
+
 @pytest.mark.parametrize("first_stamp", [100, 2e9])
 def test_a_pose_set_first_holds_whatever_the_sensors_clock(graph, start, first_stamp):
     node = start(PLAIN)

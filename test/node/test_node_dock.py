@@ -26,7 +26,9 @@ def play(graph, node, run):
     """Sends the run, and gives each raw fix's error."""
     topics = ScenarioTopics(run, ros_type)
     publishers = {
-        topic: graph.publisher(kind, topic) for topic, kind in topics.types.items() if topic != "truth"
+        topic: graph.publisher(kind, topic)
+        for topic, kind in topics.types.items()
+        if topic != "truth"
     }
     node.get("filter")
     for rows in run.frames():
@@ -46,7 +48,9 @@ def play(graph, node, run):
 def calibration(graph):
     """As a subscriber that comes late hears it."""
     heard, qos = [], QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    late = graph.node.create_subscription(ros_type(CALIBRATION), "/mtkf/calibration", heard.append, qos)
+    late = graph.node.create_subscription(
+        ros_type(CALIBRATION), "/mtkf/calibration", heard.append, qos
+    )
     (camera,) = graph.until(heard.copy, "the calibration")[-1].sensors
     graph.node.destroy_subscription(late)
     return camera
@@ -73,7 +77,20 @@ def test_it_calibrates_itself_and_starts_calibrated_the_next_time(graph, start):
     distances = np.einsum("ni,nij,nj->n", error, np.linalg.inv(covariances), error)
     late = slice(len(error) // 2, None)
     spread = np.sqrt(np.trace(covariances[late], axis1=1, axis2=2)).mean()
-    print("FIG", size(error) / size(raw), np.mean(distances <= CHI_SQUARE), spread, np.degrees(size(turned[late])), np.degrees(np.sqrt(np.reshape(node.heard["/mtkf/odometry"][-1].pose.covariance,(6,6)).diagonal()[3:])), calibration(graph), node.status("sensor camera"))
+    print(
+        "FIG",
+        size(error) / size(raw),
+        np.mean(distances <= CHI_SQUARE),
+        spread,
+        np.degrees(size(turned[late])),
+        np.degrees(
+            np.sqrt(
+                np.reshape(node.heard["/mtkf/odometry"][-1].pose.covariance, (6, 6)).diagonal()[3:]
+            )
+        ),
+        calibration(graph),
+        node.status("sensor camera"),
+    )
     assert size(error) <= 0.3 * size(raw)
     assert np.mean(distances <= CHI_SQUARE) >= 0.8
     assert spread < 0.025

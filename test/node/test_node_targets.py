@@ -151,7 +151,9 @@ def test_awkward_frames_cost_no_id(graph, start, frames):
     (targets,) = node.heard.values()
     node.get("filter")
     for count, (stamp, _, places) in enumerate(frames, 1):
-        seen = places * noise.normal(1, 0.015, (len(places), 1)) + noise.normal(0, 0.01, places.shape)
+        seen = places * noise.normal(1, 0.015, (len(places), 1)) + noise.normal(
+            0, 0.01, places.shape
+        )
         people.publish(messages.poses(ns(100 + stamp), "map", seen))
         node.await_count(targets, count)
     assert {one.id for array in targets for one in array.targets} == {"1", "2", "3"}

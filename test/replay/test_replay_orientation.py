@@ -69,3 +69,22 @@ def test_it_is_turned_into_the_world_and_goes_on_tf_if_asked(mtkf, tmp_path, ask
     assert_same(np.loadtxt(tmp_path / "out.tum")[-1, 4:], shown)
     speed = [1, 0, 0] if asked else [0, 1, 0]
     np.testing.assert_allclose(values(odometry.twist.twist.linear, "xyz"), speed, atol=0.1)
+
+
+@pytest.mark.parametrize(("pitch", "unknown"), [(1.0, 2), (89.0, 0)])
+def test_a_tilted_target_in_two_dimensions_has_one_unknown_speed(mtkf, tmp_path, pitch, unknown):
+    kind, half = "geometry_msgs/msg/PoseStamped", np.radians(pitch) / 2
+    turn = 0.0, np.sin(half), 0.0, np.cos(half)
+    items = [
+        filled(kind, 1 + t, pose__position=(2 + t, 1, 0), pose__orientation=turn)
+        for t in np.arange(20) / 10
+    ]
+    options = "--set=dimensions=2", "--set=publish_orientation=true", "--set=filter=kalman"
+    mtkf("replay", write_bag(tmp_path / "in", in_order(items)), *options, "--output=out")
+    with BagReader(tmp_path / "out") as bag:
+        last = {topic: message for topic, _, message in bag.messages(bag.topics)}
+    covariance = np.reshape(last["/mtkf/odometry"].twist.covariance, (6, 6))[:3, :3]
+    of_world = np.reshape(last["/mtkf/estimate"].covariance, (4, 4))[2:, 2:]
+    known = [2 - unknown, 1]
+    assert covariance[np.ix_(known, known)] == pytest.approx(of_world, rel=1e-3)
+    assert_same(covariance[unknown], 1e6 * np.eye(3)[unknown])

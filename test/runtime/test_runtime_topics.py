@@ -133,19 +133,6 @@ def test_predictions_reach_the_horizon_with_growing_covariances(many):
     assert [line.action for line in lines] == [lines[0].DELETE] * (1 + many)
 
 
-@pytest.mark.parametrize(("pitch", "unknown"), [(1.0, 2), (89.0, 0)])
-def test_a_tilted_target_in_two_dimensions_has_one_unknown_speed(pitch, unknown):
-    turn = Rotation.from_euler("y", pitch, degrees=True).as_quat().tolist()
-    rig = Rig(dimensions=2, publish_orientation=True)
-    for t in tenths(0, 2):
-        rig.see(t, (2.0 + t, 1.0, 0.0), turn)
-    covariance = np.reshape(rig.last("~/odometry").twist.covariance, (6, 6))[:3, :3]
-    of_world = np.reshape(rig.last("~/estimate").covariance, (4, 4))[2:, 2:]
-    known = [2 - unknown, 1]
-    assert covariance[np.ix_(known, known)] == pytest.approx(of_world, rel=1e-3)
-    assert covariance[unknown].tolist() == (UNKNOWN_VARIANCE * np.eye(3)[unknown]).tolist()
-
-
 def test_odometry_has_an_honest_covariance_of_the_orientation():
     rig, random = Rig(filter="kalman", publish_orientation=True), np.random.default_rng(1)
     noise, times = np.radians([4.0, 4.0, 0.5]), np.arange(900) / 30
