@@ -168,10 +168,11 @@ def _filtered(recording: Recording, publish: bool) -> Iterator[tuple[Part, Track
 
 
 def is_worth_compiling(recording: Recording) -> bool:
-    """Whether compiled code is at hand, or worth waiting for."""
-    return is_cached(recording.settings.filter) or (
-        available() and recording.length() >= WORTH_COMPILING
-    )
+    """Whether compiled code is at hand, or worth waiting for. `auto` has none."""
+    name = recording.settings.filter
+    if name == "auto":
+        return False
+    return is_cached(name) or (available() and recording.length() >= WORTH_COMPILING)
 
 
 def as_batch(recording: Recording, part: Part, truth: Truth | None, tracks: Tracks) -> Batch:

@@ -58,6 +58,8 @@ class Runtime:
     frames it passes to `take`.
     """
 
+    _calibrated: int | None  # the stamp of the last ~/calibration
+
     def __init__(
         self,
         tracks: Tracks,
@@ -116,8 +118,10 @@ class Runtime:
                 self._advance(step.tracks, t, newest, now)
             if not self.settings.frequency:
                 out = self._publish(step.tracks, newest)
-        if used is not None and abs(stamp - self._calibrated) >= CALIBRATION_PERIOD:
-            out += self.calibration(stamp)
+        is_due = self._calibrated is None or abs(stamp - self._calibrated) >= CALIBRATION_PERIOD
+        if is_due and used is not None:
+            self._calibrated = stamp
+            out += self.calibration()
         self.on_step(frame, step, now)
         return out + self.topics.noise(step.rows, stamp, self._source.world_frame)
 
@@ -140,12 +144,10 @@ class Runtime:
             return self._publish(tracks, stamp)
         return []
 
-    def calibration(self, stamp: int | None = None) -> Outgoing:
+    def calibration(self) -> Outgoing:
         """The sensors' calibration. `take` gives it too, once for each second of the stamps."""
-        if stamp is not None:
-            self._calibrated = stamp
-        stamp = 0 if math.isinf(self._calibrated) else int(self._calibrated)
-        return self.topics.calibration(self.tracks.calibrations(), stamp, self._source.world_frame)
+        sensors, stamp = self.tracks.calibrations(), self._calibrated or 0
+        return self.topics.calibration(sensors, stamp, self._source.world_frame)
 
     def present(self, now: int) -> tuple[int, list[TrackState]]:
         """The present's stamp, and the tracks as predicted to it."""
@@ -198,7 +200,7 @@ class Runtime:
     def _begin(self) -> None:
         self.clock = TrackClock()
         self._activity = {name: Activity() for name in self.settings.sensors}
-        self._calibrated: float = -math.inf  # the stamp of the last ~/calibration
+        self._calibrated = None
         self._newest = 0.0  # the tracker's time of the last update
 
     def _take_all(self, samples: Iterable[Sample], now: int) -> Outgoing:

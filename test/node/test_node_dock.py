@@ -77,20 +77,6 @@ def test_it_calibrates_itself_and_starts_calibrated_the_next_time(graph, start):
     distances = np.einsum("ni,nij,nj->n", error, np.linalg.inv(covariances), error)
     late = slice(len(error) // 2, None)
     spread = np.sqrt(np.trace(covariances[late], axis1=1, axis2=2)).mean()
-    print(
-        "FIG",
-        size(error) / size(raw),
-        np.mean(distances <= CHI_SQUARE),
-        spread,
-        np.degrees(size(turned[late])),
-        np.degrees(
-            np.sqrt(
-                np.reshape(node.heard["/mtkf/odometry"][-1].pose.covariance, (6, 6)).diagonal()[3:]
-            )
-        ),
-        calibration(graph),
-        node.status("sensor camera"),
-    )
     assert size(error) <= 0.3 * size(raw)
     assert np.mean(distances <= CHI_SQUARE) >= 0.8
     assert spread < 0.025
@@ -111,5 +97,4 @@ def test_it_calibrates_itself_and_starts_calibrated_the_next_time(graph, start):
     error, _ = errors(node, run)
     assert seconds(node.estimates[0]) == START
     assert list(node.noise[0].mount_error) == pytest.approx(again.mount_error)
-    print("FIG", size(error[0]), size(raw[0]), size(error), size(raw))
     assert size(error) <= 0.3 * size(raw)

@@ -182,7 +182,9 @@ def test_only_a_long_recording_waits_for_a_first_compilation(
     monkeypatch.setattr(run, "available", lambda: True)
     monkeypatch.setattr(run, "is_cached", lambda name: False)
     times, _, fixes = walk(8000)
-    mtkf("replay", write_table(tmp_path / "a.csv", times, fixes), "--duration=1")
+    mtkf(
+        "replay", write_table(tmp_path / "a.csv", times, fixes), "--duration=1", "--set=filter=mtg"
+    )
     assert asked == [compiled]
 
 
