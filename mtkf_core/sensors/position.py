@@ -143,6 +143,8 @@ class Position(Custom):
             return self.shape
         if self.planar_axis is not None:
             axes = axes[:2, self.planar_axis == 0.0]
+        elif self.m == 2:  # the survey has not yet shown which axis is upright
+            axes = axes[:2, :2]
         return axes @ self.shape @ axes.T
 
     def _scatter(self, scan: Scan) -> np.ndarray | None:
