@@ -6,6 +6,7 @@ import shlex
 import numpy as np
 import pytest
 from detector_types import (
+    camera_info,
     detection2d,
     detection3d,
     header,
@@ -14,10 +15,10 @@ from detector_types import (
     write_bag,
     xyz,
 )
-from reading_support import BOXES, OPTICAL, VISION_2D
+from reading_support import BOXES, LEVEL, OPTICAL, RADARS, VISION_2D
 
 from mtkf_core.measurement import Camera
-from mtkf_ros.input.conversion import TRANSFORMS
+from mtkf_ros.input.conversion import CAMERA_INFO, TRANSFORMS
 
 TIMES = 100.0 + np.arange(60) / 10
 # The centre of someone 1.7 m tall who walks across the view of a sensor at (0, 0, 1).
@@ -164,3 +165,65 @@ def test_a_position_beside_a_box_is_preferred(offer):
 
     found = offer(*records(VISION_2D, make))
     assert found.error(*found.commands) < 0.1
+
+
+@pytest.mark.parametrize("kind", BOXES)
+def test_boxes_are_tracked_by_the_camera_of_their_frame(offer, kind):
+    once_and_late = "/camera/info", CAMERA_INFO, 103, camera_info(header(103, OPTICAL))
+    found = offer(mounted(OPTICAL, turn=LEVEL), once_and_late, *boxes(kind))
+    (command,) = found.commands
+    assert command.endswith("--topic /seen --set world_frame=odom")
+    assert found.error(command) < 0.3
+
+
+def test_boxes_with_no_frame_get_a_named_camera(offer):
+    info = "/camera/info", CAMERA_INFO, 99, camera_info(header(99, OPTICAL))
+    found = offer(mounted(OPTICAL, turn=LEVEL), info, *boxes(frame=""))
+    assert found.error(*found.commands) < 0.3
+
+
+def test_boxes_with_no_camera_ask_for_its_matrix(offer, replay):
+    found = offer(mounted(OPTICAL, turn=LEVEL), *boxes())
+    (command,) = found.commands
+    command = command.replace("FX, FY, CX, CY", "500, 500, 320, 240")
+    assert found.error(command.replace("WIDTH, HEIGHT", "640, 480")) < 0.3
+    assert replay(found.bag, status=2).counts == {"no_camera_info": len(TIMES)}
+
+
+def test_bearings_of_two_sensors_are_offered_together(offer):
+    def make(head, z):
+        angles = np.arctan2([z[1], z[2]], [z[0], np.hypot(*z[:2])])
+        return {
+            "header": head,
+            **dict(zip(("azimuth", "elevation"), np.degrees(angles), strict=True)),
+        }
+
+    kind = "own_msgs/msg/Direction"
+    near = records(kind, make, "near", "/near")
+    far = records(kind, make, "far", "/far", SEEN - [3, -5, 0])
+    found = offer(mounted("near"), mounted("far", (3, -5, 1)), *near, *far)
+    assert "azimuth (deg)" in found.commands[0]
+    assert found.error(found.commands[0]) < 0.2
+
+
+def test_signal_strengths_are_offered_with_their_receivers(offer):
+    def heard(name):
+        def make(head, z):
+            power = -60.0 - 20.0 * np.log10(distance(z, ANCHORS[name]))
+            return {"header": head, "receiver": f"r{name}", "rssi": round(power)}
+
+        return records("own_msgs/msg/Heard", make)
+
+    found = offer(*(row for name in ANCHORS for row in heard(name)))
+    found.write_anchors("r")
+    assert found.error(*found.commands, "--set=target_height=0.85") < 1.5
+
+
+@pytest.mark.parametrize("kind", RADARS)
+def test_a_radar_is_tracked_with_its_doppler(offer, kind):
+    def make(head, z):
+        return RADARS[kind](head, z, z @ [-0.2, 0.4, 0.0] / np.linalg.norm(z))
+
+    found = offer(mounted("radar"), *records(kind, make, "radar"))
+    every, one = found.commands
+    assert every.endswith("targets=many") and max(found.error(every), found.error(one)) < 0.1
