@@ -1,4 +1,4 @@
-"""What ranges, signal strengths or bearings lack, for as long as they start no track."""
+"""What ranges or signal strengths lack, for as long as they start no track."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ def anchors(settings: Settings) -> list[str]:
 
 
 class Wait:
-    """The sensors whose measurements have waited since a measurement was last used."""
+    """The anchors or receivers whose measurements have waited since a measurement was last used."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -33,7 +33,7 @@ class Wait:
         self._used = -math.inf
 
     def note(self, sensor: str, status: Status, t: float) -> None:
-        if status is Status.WAITING:
+        if status is Status.WAITING and sensor in self._stations:
             self._heard[sensor] = [self._heard.get(sensor, [t])[-1], t]
         elif status.used:
             self._used = t
@@ -51,11 +51,6 @@ class Wait:
             for name, (before, t) in self._heard.items()
             if newest - t <= max(FRESH, 2.0 * (t - before))
         ]
-        if not set(self._heard) & set(self._stations):
-            return (
-                f"the directions from {listed(heard)} give no range yet. That needs a second "
-                "sensor elsewhere, one that moves, or for boxes target_extent or ground_height"
-            )
         silent = [name for name in self._stations if name not in heard]
         text = f"a position needs {self._values} from {many(size, self._station)}{_SPREAD[size]}, "
         text += f"and they come from {listed(heard)}"

@@ -143,7 +143,7 @@ def _bag(args: argparse.Namespace, given: Given, window: Window) -> Iterator[Rec
     if args.rate or args.poses:
         raise FileError(f"--rate and --poses are for tables, and {args.input} is a bag")
     for name in _place_anchors(given, args.anchors):
-        given.sensors[name].setdefault("measures", "range")
+        given.sensors[name].setdefault("measures", "rssi" if given.has("fields.rssi") else "range")
     with BagReader(args.input, args.msg_path) as bag:
         truth = getattr(args, "truth", None)
         try:

@@ -60,6 +60,11 @@ class Given:
         """The sensors that are declared, or else those that --set speaks of."""
         return list(self.sensors or self._changes)
 
+    def has(self, key: str) -> bool:
+        """Whether any sensor is given this key."""
+        sections = self._for_all, *self.sensors.values(), *self._changes.values()
+        return any(keys.get(key) for keys in sections)
+
     def routed(self) -> list[str] | None:
         """The sensors that only `fields.sensor` feeds, or None if that is not set."""
         own = {

@@ -227,3 +227,12 @@ def test_a_radar_is_tracked_with_its_doppler(offer, kind):
     found = offer(mounted("radar"), *records(kind, make, "radar"))
     every, one = found.commands
     assert every.endswith("targets=many") and max(found.error(every), found.error(one)) < 0.1
+
+
+def test_one_still_sensors_bearings_wait_and_say_why(offer, mtkf):
+    def make(head, z):
+        return {"header": head, "azimuth": np.arctan2(z[1], z[0]), "elevation": 0.1}
+
+    (command,) = offer(*records("own_msgs/msg/Direction", make)).commands
+    result = mtkf(*shlex.split(command), status=2)
+    assert "second sensor" in result.err and "anchor" not in result.out + result.err
