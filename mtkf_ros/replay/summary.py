@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mtkf_core import Estimate, Findings, Settings, Status, Track
+from mtkf_core.sensors import MODELS
 from mtkf_ros.input.anchors import Wait
 from mtkf_ros.input.conversion import NANOSECONDS
 from mtkf_ros.replay.run import Batch
@@ -204,6 +205,8 @@ def _cause(status: Status, batch: Batch, row: int) -> str:
         if length == needed or (needed < length <= 3 and measurement.pose is not None):
             return f"its covariance is no scalar, diagonal or matrix for {many(length, 'value')}"
         return f"it has {many(length, 'value')}, and the tracker takes {needed}"
+    if status is Status.WAITING and measurement.measures in MODELS:
+        return MODELS[measurement.measures].waits_for or status.reason
     return measurement.reason or status.reason
 
 

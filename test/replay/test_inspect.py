@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from functools import cache
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from detector_types import (
 )
 from reading_support import BOXES, LEVEL, OPTICAL, RADARS, VISION_2D
 
+from mtkf_core import Pose, Tracker
 from mtkf_core.measurement import Camera
 from mtkf_ros.input.conversion import CAMERA_INFO, TRANSFORMS
 
@@ -43,8 +45,20 @@ def box_of(point):
     return (*CAMERA.project((-y - 0.25, -z - 0.85, x)), *CAMERA.project((-y + 0.25, -z + 0.85, x)))
 
 
+PIXELS = np.round([box_of(z) for z in SEEN] + np.random.default_rng(1).normal(0, 2, (60, 4)))
+
+
 def boxes(kind=VISION_2D, frame=OPTICAL):
-    return records(kind, lambda head, z: BOXES[kind](head, box_of(z)), frame)
+    return records(kind, BOXES[kind], frame, points=PIXELS)
+
+
+@cache
+def librarys_end():
+    """Where the library ends on those boxes, when it is told the camera and its pose."""
+    sensor = {"measures": "box", "camera_matrix": [500, 500, 320, 240], "image_size": [640, 480]}
+    tracker = Tracker({"target_extent": [0.5, 1.7], "sensors": {"eye": sensor}})
+    place = Pose.from_quaternion((0, 0, 1), LEVEL)
+    return tracker.run(np.arange(len(TIMES)) / 10, PIXELS, poses=place).state[-1, :2]
 
 
 def distance(point, place):
@@ -60,12 +74,12 @@ class Offer:
         self.text = mtkf("inspect", self.bag).out
         self.commands = re.findall(r"(?m)^  mtkf (replay .*)", self.text)
 
-    def error(self, command, *options):
-        """How far a command's last estimate is from the end of the path."""
+    def error(self, command, *options, end=PATH[-1, :2]):
+        """How far a command's last estimate is from `end`."""
         table = self._folder / "out.csv"
         words = *shlex.split(command), *options, "--output", table, "--force"
         ends = self._mtkf(*words, table=table).numbers("x", "y")
-        return np.linalg.norm(ends[np.isfinite(ends[:, 0])][-1] - PATH[-1, :2])
+        return np.linalg.norm(ends[np.isfinite(ends[:, 0])][-1] - end)
 
     def write_anchors(self, prefix=""):
         """The table that it asks for."""
@@ -173,20 +187,20 @@ def test_boxes_are_tracked_by_the_camera_of_their_frame(offer, kind):
     found = offer(mounted(OPTICAL, turn=LEVEL), once_and_late, *boxes(kind))
     (command,) = found.commands
     assert command.endswith("--topic /seen --set world_frame=odom")
-    assert found.error(command) < 0.3
+    assert found.error(command, end=librarys_end()) < 1e-6
 
 
 def test_boxes_with_no_frame_get_a_named_camera(offer):
     info = "/camera/info", CAMERA_INFO, 99, camera_info(header(99, OPTICAL))
     found = offer(mounted(OPTICAL, turn=LEVEL), info, *boxes(frame=""))
-    assert found.error(*found.commands) < 0.3
+    assert found.error(*found.commands, end=librarys_end()) < 1e-6
 
 
 def test_boxes_with_no_camera_ask_for_its_matrix(offer, replay):
     found = offer(mounted(OPTICAL, turn=LEVEL), *boxes())
     (command,) = found.commands
     command = command.replace("FX, FY, CX, CY", "500, 500, 320, 240")
-    assert found.error(command.replace("WIDTH, HEIGHT", "640, 480")) < 0.3
+    assert found.error(command.replace("WIDTH, HEIGHT", "640, 480"), end=librarys_end()) < 1e-6
     assert replay(found.bag, status=2).counts == {"no_camera_info": len(TIMES)}
 
 
