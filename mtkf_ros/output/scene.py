@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +35,8 @@ class TrackState(NamedTuple):
 class Path(NamedTuple):
     """A track's predicted states and their covariances, one for each of a Scene's `stamps`."""
 
-    states: Sequence[np.ndarray]
-    covariances: Sequence[np.ndarray]
+    states: list[np.ndarray]
+    covariances: list[np.ndarray]
 
 
 class Scene(NamedTuple):
@@ -47,4 +47,4 @@ class Scene(NamedTuple):
     dimensions: int  # how many coordinates each state begins with: 0 for a custom model
     tracks: Sequence[TrackState] = ()
     stamps: Sequence[int] = ()  # of the predictions
-    paths: Sequence[Path] = ()  # one for each track, or none
+    paths: Mapping[str, Path] = {}  # by track

@@ -66,7 +66,8 @@ class SceneMessages(TrackMessages):
                 positions=self._points(path, size),
                 covariances=self._floats([padded(P[:size, :size], 3) for P in path.covariances]),
             )
-            for one, path in zip(scene.tracks, scene.paths, strict=True)
+            for one in scene.tracks
+            if (path := scene.paths.get(one.id))
         ]
         return self._class(PREDICTIONS)(
             header=self.header(scene.stamp, scene.frame),
@@ -82,9 +83,9 @@ class SceneMessages(TrackMessages):
         )
         common = {"header": self.header(scene.stamp, scene.frame), "lifetime": life, **self._unused}
         markers: list[Any] = []
-        for k, track in enumerate(scene.tracks if scene.dimensions else ()):
+        for track in scene.tracks if scene.dimensions else ():
             number = before[track.id][0] if track.id in before else next(self._numbers) % 2**31
-            path = scene.paths[k] if scene.paths else None
+            path = scene.paths.get(track.id)
             fields = {**common, "id": number, "action": ADD}
             drawn = list(self._drawn(track, path, scene.dimensions, fields))
             self._shown[track.id] = number, {marker.ns for marker in drawn}

@@ -70,9 +70,8 @@ class TrackMessages(Messages):
     def path(self, scene: Scene, track: TrackState | None) -> Any:
         """A Path of the track's predicted positions. Without a track it is empty."""
         poses = []
-        if track is not None:
-            states = scene.paths[[one.id for one in scene.tracks].index(track.id)].states
-            for stamp, state in zip(scene.stamps, states, strict=True):
+        if track is not None and track.id in scene.paths:
+            for stamp, state in zip(scene.stamps, scene.paths[track.id].states, strict=True):
                 poses.append(self.pose(stamp, scene.frame, state[: scene.dimensions], None))
         return self._class(PATH)(header=self.header(scene.stamp, scene.frame), poses=poses)
 

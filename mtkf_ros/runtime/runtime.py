@@ -221,15 +221,12 @@ class Runtime:
 
     def _with_paths(self, scene: Scene) -> Scene:
         offsets = np.linspace(0.0, self.settings.prediction_horizon, PATH_STEPS + 1).tolist()
-        futures: dict[str, list[Any]] = {track.id: [track] for track in scene.tracks}
+        paths = {track.id: Path([track.state], [track.covariance]) for track in scene.tracks}
         for offset in offsets[1:] if scene.tracks else ():
-            ahead = self.tracks.targets_at(scene.tracks[0].t + offset, expire=False)
-            by_id = {target.id: target for target in ahead}
-            for name, future in futures.items():
-                future.append(by_id[name])
-        paths = [
-            Path([one.state for one in future], [one.covariance for one in future])
-            for future in futures.values()
-        ]
+            for target in self.tracks.targets_at(scene.tracks[0].t + offset, expire=False):
+                if target.id in paths:
+                    paths[target.id].states.append(target.state)
+                    paths[target.id].covariances.append(target.covariance)
+        paths = {name: path for name, path in paths.items() if len(path.states) == len(offsets)}
         stamps = [scene.stamp + round(offset * NANOSECONDS) for offset in offsets]
         return scene._replace(stamps=stamps, paths=paths)

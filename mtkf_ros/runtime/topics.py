@@ -69,7 +69,7 @@ class Topics:
         """Take back the tracks that are on show, as at a reset."""
         if not self.scene.tracks:
             return []
-        scene = self.scene._replace(stamp=stamp, tracks=(), paths=())
+        scene = self.scene._replace(stamp=stamp, tracks=(), paths={})
         out = list(self._of_all(scene, None, 0.0))
         self.scene, self.selected = scene, None
         return out

@@ -175,3 +175,16 @@ def test_label_and_min_score_change_live(graph, start):
     assert node.send(real(VISION, in_boxes(1.1, (5, 2, 3), (0, 0, 0, 1))), on=boxes) == ["started"]
     node.await_status("sensor eye", left_out_by_label="3", left_out_by_min_score="1")
     assert list(node.estimates[-1].state[:3]) == pytest.approx([5, 2, 3], abs=0.01)
+
+
+def test_a_person_is_followed_though_the_detector_changes_the_id(graph, start):
+    sensor = {"topic": "/boxes", "label": "person", "lasting_ids": False, **RELIABLE}
+    node, boxes = start({"sensors": {"eye": sensor}}), graph.publisher(VISION, "/boxes")
+    names = ["4"] * 12 + ["9"] * 8
+    frames = [
+        {"header": header(t), "detections": [detection3d(z, name)]}
+        for t, z, name in zip(TIMES, FIXES, names, strict=True)
+    ]
+    statuses = node.send(*(real(VISION, frame) for frame in frames), on=boxes)
+    assert statuses[-5:] == ["fused"] * 5
+    assert "several ids" not in node.process.log

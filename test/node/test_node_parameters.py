@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from graph import fix
+from lifecycle_msgs.msg import Transition
 
 from mtkf_core import Settings
 from mtkf_core.settings import keys
@@ -142,6 +143,19 @@ def test_every_setting_is_a_described_parameter(graph, start):
 def test_the_papers_file_holds_the_scenarios_settings():
     expected = Settings.from_dict(simulate("paper", steps=1).settings)
     assert Settings.from_dict(read_settings(CONFIG / "paper.yaml")) == expected
+
+
+@pytest.mark.parametrize("recipe", ["docking", "following"])
+def test_a_recipe_loads_with_every_line_uncommented(graph, recipe):
+    path = graph.folder / "all.yaml"
+    text = (CONFIG / f"{recipe}.yaml").read_text()
+    path.write_text(re.sub(r"(?m)^( +)# (?= *[a-z_]+:)", r"\1", text))
+    (graph.folder / ".ros").mkdir()
+    graph.run("tracker_node", "--ros-args", "--params-file", path, HOME=graph.folder)
+    change = "lifecycle_msgs/srv/ChangeState", "/mtkf/change_state"
+    for label in "configure", "activate", "shutdown":
+        assert graph.call(*change, transition=Transition(label=label)).success
+    assert len(list(graph.folder.glob(".ros/*_camera.yaml"))) == 1
 
 
 def test_the_first_camera_file_loads_with_every_line_uncommented(graph, start):

@@ -72,8 +72,8 @@ class Crowd(Rig):
     def __init__(self, **given):
         super().__init__(POSES, targets="many", dimensions=2, **given)
 
-    def see(self, t, places, frame="map"):
-        self.feed(t, messages.poses(ns(t), frame, self.noisy(places)))
+    def see(self, t, places, frame="map", latency=0.0):
+        self.feed(t, messages.poses(ns(t), frame, self.noisy(places)), latency)
 
     def id_at(self, place):
         targets = self.last("~/targets").targets

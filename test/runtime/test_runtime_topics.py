@@ -184,3 +184,26 @@ def test_a_refused_change_changes_nothing(change, cause):
     rig.see(0.1, NEAR)
     assert rig.runtime.settings == before
     assert [one.status for one in rig.sent["~/estimate"]] == [STARTED, TRACKING]
+
+
+@pytest.mark.parametrize("many", [False, True])
+@pytest.mark.parametrize("frequency", [0, 10])
+def test_awkward_input_leaves_every_topic_finite_and_the_track_in_place(many, frequency):
+    given = {"prediction_horizon": 1.0, "coast_time": 0.3, "publish_tf": True}
+    given |= {"frequency": frequency, "selected_target": "nearest"}
+    rig = Crowd(**given) if many else Rig(publish_orientation=True, **given)
+    clock = [*tenths(0, 3), *tenths(3600, 3602), *tenths(1, 4)]  # a gap, and a bag that loops
+    stamps = dict(enumerate(clock)) | {8: 0.65, 12: 1e9, 16: -50.0, 20: 1.9}
+    places = {5: (np.nan, 1.0), 14: (1e300, 0.0), 24: (60.0, 60.0)}
+    for k, now in enumerate(clock):
+        place = places.get(k, NEAR)
+        rig.see(stamps[k], [place, FAR] if many else place, latency=now - stamps[k])
+        rig.tick(now)
+        if frequency:
+            rig.predict(now)
+    assert values(rig.last("~/pose").pose.position, "xy") == pytest.approx(NEAR, abs=0.05)
+    assert seconds(rig.last("~/pose")) == pytest.approx(3.9)
+    assert max(seconds(one.transforms[0]) for one in rig.sent["/tf"]) < 3602
+    for array in rig.sent["~/predictions"]:
+        assert all(np.isfinite(one.covariances).all() for one in array.predictions)
+    assert len(rig.last("~/path").poses) == 11
