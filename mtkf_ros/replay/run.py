@@ -23,6 +23,7 @@ from mtkf_ros.runtime import tracks_for
 from mtkf_ros.runtime.tracks import Tracks
 
 BATCH = 2000
+NO_PLACE = ("velocity", "range", "bearing", "rssi")  # of which one alone gives no position
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,9 @@ class Batch:
         ]
         with np.errstate(all="ignore"):
             fixes = track.origin + track.measurement / np.array(gains)[:, None]
-        fixes[
-            track.measures_velocity | track.measures_range | ~(np.abs(fixes) < 1e100).all(axis=1)
-        ] = np.nan
+        kinds = (item.measures or sensors[str(item.sensor)].measures for item in self.measurements)
+        no_place = np.array([kind in NO_PLACE for kind in kinds], bool)
+        fixes[no_place | ~(np.abs(fixes) < 1e100).all(axis=1)] = np.nan
         return fixes
 
     @cached_property

@@ -16,7 +16,7 @@ NEARER = 0.9
 
 
 class Selector:
-    """Applies `selected_target`. Nearest is to any sensor that reports positions."""
+    """Applies `selected_target`. Nearest counts from whichever sensor is closest."""
 
     def __init__(self) -> None:
         self._origins: dict[str, np.ndarray] = {}

@@ -226,3 +226,20 @@ def test_a_simulation_replays_without_settings(mtkf, replay, scenario, name):
 def test_simulate_refuses_a_wrong_call(mtkf, tmp_path, option):
     mtkf("simulate", "--output=a.csv", option, status=2)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_bearing_has_no_raw_fix_to_score(replay, tmp_path):
+    places = {"left": (0.0, 0.0), "right": (10.0, 0.0)}
+    rows = [
+        f"{t},{name},{np.arctan2(y - place[1], x - place[0])}"
+        for t, (x, y) in zip(TIMES, TRUTH, strict=True)
+        for name, place in places.items()
+    ]
+    (tmp_path / "seen.csv").write_text("\n".join(["t,sensor,bearing", *rows]))
+    origins = {f"sensors__{name}__origin": list(place) for name, place in places.items()}
+    truth = write_table(tmp_path / "truth.csv", TIMES, TRUTH)
+    result = replay(
+        "seen.csv", "--truth", truth, dimensions=2, fields__bearing="bearing", **origins
+    )
+    assert result.figures("filtered")[0] < 0.5
+    assert "\nraw " not in result.out
