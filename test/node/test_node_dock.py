@@ -95,6 +95,6 @@ def test_it_calibrates_itself_and_starts_calibrated_the_next_time(graph, start):
     assert again.mount_error == pytest.approx(learned.mount_error, abs=0.005)
     raw = play(graph, node, run)
     error, _ = errors(node, run)
-    assert seconds(node.estimates[0]) == START
+    assert seconds(node.estimates[0]) == START and size(error[0]) < 0.6 * size(raw[0])
     assert list(node.noise[0].mount_error) == pytest.approx(again.mount_error)
     assert size(error) <= 0.3 * size(raw)
