@@ -59,6 +59,18 @@ def write_settings(
     write_text(path, format_settings(values, comments, header, node), overwrite, inputs)
 
 
+def plain_names(sensors: Iterable[str]) -> dict[str, str]:
+    """A sensor that is named after its topic gets a name that suits a ROS parameter."""
+    names = {name: name for name in sensors}
+    for name in names:
+        if name.startswith("/"):
+            plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_") or "sensor"
+            while plain in names.values():
+                plain += "_"
+            names[name] = plain
+    return names
+
+
 def _leaves(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for key, value in values.items():
         if isinstance(value, Mapping):

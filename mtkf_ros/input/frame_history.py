@@ -130,6 +130,10 @@ class History:
         return self._likeliest.stamps[-1]
 
     @property
+    def stamps(self) -> list[int]:
+        return self._likeliest.stamps.tolist()
+
+    @property
     def parents(self) -> set[str]:
         return set(self._likeliest.parents)
 

@@ -22,6 +22,7 @@ class TransformBuffer:
     """The recent history of a tf tree. As in tf2, a frame's parent depends on the time."""
 
     def __init__(self) -> None:
+        self.capacity = MAX_SAMPLES  # of each moving frame that is added from now on
         self._fixed: dict[str, Link] = {}
         self._moving: dict[str, History] = {}
         self._fixed_poses: dict[tuple[str, str], Pose] = {}
@@ -42,7 +43,7 @@ class TransformBuffer:
             elif not static:
                 if child not in self._moving:
                     self._make_room(child)
-                    self._moving[child] = History(MAX_SAMPLES)
+                    self._moving[child] = History(self.capacity)
                 self._moving[child].add(stamp_ns(item.header), (parent, transform), now_ns)
             elif self._fixed.get(child) != (parent, transform):
                 self._make_room(child)
@@ -73,6 +74,16 @@ class TransformBuffer:
         found = self._connect(world, frame, None)
         links = [] if found is None else found[1]
         return min((self._moving[n].newest for n in links if n in self._moving), default=None)
+
+    def stamps(self, world: str, frame: str) -> list[list[int]]:
+        """The stamps of each moving link between two frames."""
+        found = self._connect(world, frame, None)
+        links = [] if found is None else found[1]
+        return [self._moving[name].stamps for name in links if name in self._moving]
+
+    def fixed_link(self, frame: str) -> Link | None:
+        """The frame's parent and its pose there, if that is static."""
+        return self._fixed.get(frame)
 
     def explain(self, world: str, frame: str, stamp: int) -> str:
         """Why `lookup` finds nothing."""

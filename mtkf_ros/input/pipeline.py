@@ -88,6 +88,7 @@ class _Lane:
     queue: deque[_Held] = field(default_factory=deque)
     stuck: bool = False  # the first in the queue has been looked up since tf last changed
     checked: bool = False  # whether its axes have been
+    frame_id: str | None = None  # whose pose was last looked for
 
 
 class Pipeline:
@@ -145,6 +146,10 @@ class Pipeline:
         if given is None and source is not None:
             return source.reader.ids_last
         return given is not False
+
+    def frame_of(self, sensor: str) -> str | None:
+        """The sensor's frame on tf. None while all its messages have been in the world frame."""
+        return self._lanes[sensor].frame_id
 
     @property
     def named_world(self) -> str | None:
@@ -373,6 +378,7 @@ class Pipeline:
             held = lane.queue[0] = held._replace(frame_id=frame_id, frame=frame, again=None)
         if held.frame_id is None:
             return held.frame
+        lane.frame_id = held.frame_id
         found = self._world.pose(held.frame_id, held.stamp, lane.delay, held.stamped, bool(fault))
         if found is not None:
             return placed(held.frame, *found)

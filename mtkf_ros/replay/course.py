@@ -81,6 +81,11 @@ class Poses:
         if not len(self._course.times):
             raise FileError(f"--poses: {path} has no row with a position and an orientation")
 
+    def rows(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct stamps in order, and the position and quaternion at each."""
+        stamps = np.unique(self._course.times)
+        return stamps, self._course.at(stamps, 7)
+
     def at(self, stamp: int) -> Pose | None:
         """None outside the table's times, and in its gaps."""
         times = self._course.times

@@ -95,6 +95,8 @@ class Recording(ABC):
 class BagRecording(Recording):
     """Sends a bag's messages through the node's pipeline, with the log time as its clock."""
 
+    tf_capacity = 0  # samples of each moving frame that the next pass keeps. 0: as the node does
+
     def __init__(
         self, path: Path, given: dict[str, Any], window: Window, bag: BagReader, tf: bool = True
     ) -> None:
@@ -151,6 +153,11 @@ class BagRecording(Recording):
         self._pipeline.set_delay(sensor, seconds)
 
     @property
+    def pipeline(self) -> Pipeline:
+        """That of the last pass."""
+        return self._pipeline
+
+    @property
     def world_frame(self) -> str | None:
         return self._pipeline.named_world
 
@@ -168,6 +175,7 @@ class BagRecording(Recording):
 
     def _connected(self) -> Pipeline:
         pipeline = Pipeline(self.settings)
+        pipeline.transforms.capacity = self.tf_capacity or pipeline.transforms.capacity
         self.selection = pipeline.selection
         for topic, names in self._sensors.items():
             kind = self.bag.topics[topic].type

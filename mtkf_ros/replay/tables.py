@@ -57,7 +57,7 @@ class TableRecording(Recording):
         for source in self._sources:
             source.fit(self.settings)
         self._texts = list(dict.fromkeys(share.text for share in shares))
-        self._rate, self._poses = rate, poses
+        self._rate, self.poses = rate, poses
         self._views = {name: View(given_camera(own)) for name, own in self.settings.sensors.items()}
         self._stamps, self.selection = Stamps(), Selection(self.settings)
         self._world, self._checked = self.settings.world_frame, False
@@ -73,7 +73,7 @@ class TableRecording(Recording):
         self._stamps, self.selection = Stamps(), Selection(self.settings)
         source, *others = self._sources
         is_bare = source.table.fields.keys() == {"stamp", "position"} and not self.has_arrays
-        return self._bare(source) if is_bare and not (others or self._poses) else self._selected()
+        return self._bare(source) if is_bare and not (others or self.poses) else self._selected()
 
     def progress(self) -> float:
         size = sum(text.size for text in self._texts)
@@ -135,12 +135,12 @@ class TableRecording(Recording):
                 camera = self._views[sensor].camera if kind == "box" else None
                 if camera:
                     items = [with_camera(item, self._views[sensor]) for item in items]
-                if self._poses is None or self.settings.sensors[sensor].origin or stamp is None:
+                if self.poses is None or self.settings.sensors[sensor].origin or stamp is None:
                     items = [
                         self._placed(one, sensor, frame_name(frame), measures) for one in items
                     ]
-                elif (pose := self._poses.at(stamp)) is None:
-                    cause = f"{self._poses.path} has no pose at its time"
+                elif (pose := self.poses.at(stamp)) is None:
+                    cause = f"{self.poses.path} has no pose at its time"
                     items = [_refused(item, Status.NO_TRANSFORM, cause) for item in items]
                 detections = [item.detection(t, sensor, pose, measures) for item in items]
                 yield stamp, Frame(t, detections, sensor, pose, camera=camera)

@@ -53,17 +53,22 @@ def new_history(settings: Settings) -> History:
 
 
 def render(name: str, history: History, summary: Summary) -> str:
+    return document(f"{name} · mtkf replay", _sections(name, history, summary))
+
+
+def document(title: str, sections: Iterator[Html]) -> str:
+    """A whole page. The sections are made here, so that their plots get the house style."""
     style = resources.files("mtkf_ros.report").joinpath("style.css").read_text("utf-8")
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("meta", http_equiv="Content-Security-Policy", content=POLICY),
-        tag("title", f"{name} · mtkf replay"),
+        tag("title", title),
         tag("style", Html(style)),
     )
     with house_style():
-        body = tag("body", tag("main", *_sections(name, history, summary)))
+        body = tag("body", tag("main", *sections))
     return "<!DOCTYPE html>\n" + tag("html", head, body, lang="en")
 
 
@@ -85,11 +90,11 @@ def _sections(name: str, history: History, summary: Summary) -> Iterator[Html]:
     yield tag("section", tag("h2", "Findings"), tag("ul", *items, class_="findings"))
 
     if maps := list(pictures.maps()):
-        yield tag("section", tag("h2", "Tracks" if is_many else "Track"), _grid(maps))
+        yield tag("section", tag("h2", "Tracks" if is_many else "Track"), grid(maps))
     if states := list(pictures.states()):
         cut = f"These are the first {MOST_STATES} of {history.state_count} states."
-        notes = [_aside(cut)] if history.state_count > MOST_STATES else []
-        yield tag("section", tag("h2", "States"), *notes, _grid(states))
+        notes = [aside(cut)] if history.state_count > MOST_STATES else []
+        yield tag("section", tag("h2", "States"), *notes, grid(states))
     yield tag("section", tag("h2", "Sensors"), *_sensors(history, summary, pictures))
     if history.ranges.heard():
         yield tag("section", tag("h2", "Anchors"), *_anchors(history, pictures))
@@ -104,36 +109,36 @@ def _sections(name: str, history: History, summary: Summary) -> Iterator[Html]:
             " The plots show a random sample of the rows, and the lowest and highest values in "
             "each short stretch of time. The counts and the mean errors cover every row."
         )
-    yield tag("footer", _aside(footer))
+    yield tag("footer", aside(footer))
 
 
 def _sensors(history: History, summary: Summary, pictures: Pictures) -> Iterator[Html]:
     rows = [_sensor_cells(name, sensor, summary) for name, sensor in history.sensors.items()]
     header = list(dict.fromkeys(key for row in rows for key, cell in row.items() if cell))
-    yield _table(header, [[row.get(key, "") for key in header] for row in rows])
+    yield table(header, [[row.get(key, "") for key in header] for row in rows])
     if verdicts := summary.calibrations():
         cells = [[", ".join(names), text] for text, names in verdicts.items()]
-        yield _table(["sensor", "calibration"], cells, (0, 1))
+        yield table(["sensor", "calibration"], cells, (0, 1))
     plotted = {name: sensor for name, sensor in history.sensors.items() if sensor.rows.count}
     if plotted:
-        yield _aside(
+        yield aside(
             f"The table has the last values, and the noise of all axes together. {RESIDUALS}"
         )
     for name, sensor in plotted.items():
         title = tag("summary", tag("h3", name))
         shown = "" if len(plotted) <= OPEN_SENSORS else None
-        yield tag("details", title, _grid(pictures.sensor(sensor)), open=shown)
+        yield tag("details", title, grid(pictures.sensor(sensor)), open=shown)
 
 
 def _anchors(history: History, pictures: Pictures) -> Iterator[Html]:
     heard = history.ranges.heard()
     rows = [{"anchor": name, **anchor.cells()} for name, anchor in heard.items()]
-    yield _table(list(rows[0]), [list(row.values()) for row in rows])
-    yield _aside(ranges.EXPLANATION)
+    yield table(list(rows[0]), [list(row.values()) for row in rows])
+    yield aside(ranges.EXPLANATION)
     for name, anchor in heard.items():
         shown = "" if len(heard) <= OPEN_SENSORS else None
         title = tag("summary", tag("h3", name))
-        yield tag("details", title, _grid(pictures.anchor(anchor)), open=shown)
+        yield tag("details", title, grid(pictures.anchor(anchor)), open=shown)
 
 
 def _sensor_cells(name: str, sensor: SensorHistory, summary: Summary) -> dict[str, str]:
@@ -176,8 +181,8 @@ def _drops(summary: Summary, pictures: Pictures) -> Iterator[Html]:
         counts = summary.counts[sensor]
         share = percent(counts[status] / sum(counts.values()))
         rows.append([sensor, str(status), f"{counts[status]:,}", share, cause])
-    yield _table(["sensor", "reason", "count", "share", "cause of the first"], rows, (0, 1, 4))
-    yield _grid(pictures.drops())
+    yield table(["sensor", "reason", "count", "share", "cause of the first"], rows, (0, 1, 4))
+    yield grid(pictures.drops())
 
 
 def _settings(summary: Summary) -> Html:
@@ -189,10 +194,10 @@ def _settings(summary: Summary) -> Html:
     ]
     if not rows:
         return tag("p", "Every setting had its default.")
-    return _table(["changed from its default", "value"], rows, (0, 1))
+    return table(["changed from its default", "value"], rows, (0, 1))
 
 
-def _table(header: Sequence[str], rows: list[list[str]], words: Sequence[int] = (0,)) -> Html:
+def table(header: Sequence[str], rows: list[list[str]], words: Sequence[int] = (0,)) -> Html:
     """The columns in `words` hold text, and the others numbers."""
 
     def row(kind: str, cells: Sequence[str]) -> Html:
@@ -203,7 +208,7 @@ def _table(header: Sequence[str], rows: list[list[str]], words: Sequence[int] = 
     return tag("div", tag("table", tag("thead", row("th", header)), body), class_="scroll")
 
 
-def _grid(pictures: Iterable[Picture]) -> Html:
+def grid(pictures: Iterable[Picture]) -> Html:
     return tag("div", *map(_figure, pictures), class_="grid")
 
 
@@ -220,5 +225,5 @@ def _figure(picture: Picture) -> Html:
     )
 
 
-def _aside(text: str) -> Html:
+def aside(text: str) -> Html:
     return tag("p", text, class_="aside")

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter
 from typing import Any
 
 from mtkf_core import Settings, Status
 from mtkf_core.settings import SensorSettings
+from mtkf_ros.files.settings_writer import plain_names
 from mtkf_ros.tune.comparison import Comparison
 from mtkf_ros.tune.search import PROCESS_NOISE
 from mtkf_ros.tune.trial import Score
@@ -98,7 +98,7 @@ def entries(
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The file's keys and their comments: what was given, chosen, searched for or learned."""
     settings, before = final.settings, Settings.from_dict(given).to_dict()
-    names = _plain_names(settings)
+    names = plain_names(settings.sensors)
     values: dict[str, Any] = {}
     comments = {f"sensors.{names[name]}": text for name, text in sensors.items()}
     explained: set[str] = set()
@@ -127,15 +127,3 @@ def entries(
 
 def shown(lines: list[str]) -> str:
     return "\n".join(map(printable, lines))
-
-
-def _plain_names(settings: Settings) -> dict[str, str]:
-    """A sensor that is named after its topic gets a name that suits a ROS parameter."""
-    names = {name: name for name in settings.sensors}
-    for name in settings.sensors:
-        if name.startswith("/"):
-            plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_") or "sensor"
-            while plain in names.values():
-                plain += "_"
-            names[name] = plain
-    return names
