@@ -22,6 +22,7 @@ from mtkf_ros.wording import outdated_library, pip_install
 
 # Each module has add_arguments(parser) and run(args) -> exit status.
 COMMANDS = {
+    "calibrate": ("mtkf_ros.calibrate", "Find a sensor's delay, mount and gain from a recording."),
     "inspect": ("mtkf_ros.commands.inspect", "List what a bag or a table offers to track."),
     "replay": ("mtkf_ros.commands.replay", "Track the target in a bag or a table."),
     "simulate": ("mtkf_ros.commands.simulate", "Write a simulated scenario as a bag or a table."),
