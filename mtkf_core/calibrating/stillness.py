@@ -12,7 +12,7 @@ BATCHES, BATCH = 24, 5  # a target's detections form up to so many batches, of a
 # Lengths are shares of the target's distance.
 WANDER = 0.08  # no sensor's slow error is this large for a quarter of the time
 NOISE = 3.0  # standard errors of a batch's median, which it must also exceed
-SHIFT = 0.02  # the least step or steady drift that counts
+STEP, DRIFT = 0.02, 0.05  # the least that count. Odometry alone drifts by a little
 EXPLAINED = 0.8  # the share of a target's slow error that it must explain
 FEWEST_BATCHES = 8  # in which to look for one
 
@@ -70,7 +70,8 @@ def _shift(medians: np.ndarray, others: np.ndarray) -> float:
     shifts = np.linalg.pinv(A, 0.03) @ e
     left = ((e - (A @ shifts[..., None])[..., 0]) ** 2).sum(axis=1)
     size = float(np.linalg.norm(shifts[left.argmin()]))
-    return size if size > SHIFT and left.min() < (1.0 - EXPLAINED) * (e @ e) else 0.0
+    least = DRIFT if left.argmin() == 0 else STEP
+    return size if size > least and left.min() < (1.0 - EXPLAINED) * (e @ e) else 0.0
 
 
 def _less_place(medians: np.ndarray, columns: np.ndarray) -> np.ndarray:

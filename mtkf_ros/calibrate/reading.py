@@ -34,7 +34,6 @@ class Gathered:
 
     rows: list[Row] = field(default_factory=list)
     measures: set[str] = field(default_factory=set)
-    frames: set[str] = field(default_factory=set)  # on tf
     dropped: Counter[str] = field(default_factory=Counter)  # by reason
     no_transform: str = ""  # why the first detection that had no pose had none
     states_gain: bool = False  # whether its messages carry a gain, which replaces the setting
@@ -56,13 +55,13 @@ class Gathered:
         z = _centre(fix) if measures == "box" else tuple(value / gain for value in fix.z)
         if z is None:
             self.dropped["cut by the image's border"] += 1
-        elif len(z) not in (2, 3):
+        elif not 1 <= len(z) <= 3:
             self.dropped[str(Status.WRONG_LENGTH)] += 1
         elif not 0.0 < math.hypot(*z) < FARTHEST:
             self.dropped[str(Status.INVALID if any(z) else Status.NO_DEPTH)] += 1
         else:
             turn = detection.orientation or NO_ORIENTATION
-            self.rows.append(Row(stamp, (*z, 0.0)[:3], turn, detection.id, detection.label))
+            self.rows.append(Row(stamp, (*z, 0.0, 0.0)[:3], turn, detection.id, detection.label))
 
 
 def gather(recording: Recording) -> dict[str, Gathered]:
@@ -76,8 +75,6 @@ def gather(recording: Recording) -> dict[str, Gathered]:
             name = frame.sensor or next(iter(sensors))
             for detection in frame.detections:
                 found[name].add(stamp, detection, sensors[name])
-            if frame.detections and isinstance(recording, BagRecording):
-                found[name].frames.update(filter(None, [recording.pipeline.frame_of(name)]))
             if count % SHOW_EVERY == 0:
                 show(recording.progress(), count)
     # A sensor that only hands its topic's items on to others has none of its own.

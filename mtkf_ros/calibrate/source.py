@@ -14,6 +14,7 @@ from mtkf_core.settings.sections import ANCHOR_KINDS, MOST_DELAY
 from mtkf_ros.calibrate.reading import KINDS, Gathered, Row
 from mtkf_ros.input.conversion import NANOSECONDS
 from mtkf_ros.input.frame_history import Link
+from mtkf_ros.input.pipeline import Pipeline
 from mtkf_ros.replay.recordings import BagRecording, Recording
 from mtkf_ros.replay.tables import TableRecording
 from mtkf_ros.wording import listed
@@ -39,11 +40,12 @@ def source(recording: Recording, name: str, gathered: Gathered) -> Source:
     stamps, z = np.array([row.stamp for row in rows]), np.array([row.z for row in rows])
     origin = int(np.median(stamps))
     if recording.settings.sensors[name].origin:
-        raise CannotCalibrate("its `origin` fixes it in place, and only a sensor that moves can be")
-    frame, mount = min(gathered.frames, default=None), None
+        raise CannotCalibrate("its `origin` fixes it in place, and the fit needs it to move")
+    frame, mount = None, None
     if isinstance(recording, BagRecording):
-        times, origins, axes = _from_tf(recording, gathered, stamps)
-        mount = recording.pipeline.transforms.fixed_link(str(frame))
+        frame = _frame(recording.pipeline, name)
+        times, origins, axes = _from_tf(recording.pipeline, frame, stamps, gathered.no_transform)
+        mount = recording.pipeline.transforms.fixed_link(frame)
     elif isinstance(recording, TableRecording) and recording.poses is not None:
         times, values = recording.poses.rows()
         origins, axes = values[:, :3], values[:, 3:]
@@ -62,10 +64,11 @@ def source(recording: Recording, name: str, gathered: Gathered) -> Source:
 
 
 def _kind(gathered: Gathered) -> str:
-    if gathered.measures & set(ANCHOR_KINDS):
+    is_beam = gathered.rows and not any(any(row.z[1:]) for row in gathered.rows)  # as a sonar is
+    if is_beam or gathered.measures & set(ANCHOR_KINDS):
         raise CannotCalibrate(
             "ranges and signal strengths have no direction, so there is no mount to find. "
-            "`mtkf tune` learns their gain and offset"
+            "`mtkf tune` learns what else there is to know of them"
         )
     kinds = {KINDS.get(measures, "") for measures in gathered.measures}
     if "" in kinds or len(kinds) > 1:
@@ -77,27 +80,29 @@ def _kind(gathered: Gathered) -> str:
     return kinds.pop()
 
 
+def _frame(pipeline: Pipeline, name: str) -> str:
+    frames, world = pipeline.frames_of(name), pipeline.world_frame
+    if not frames:
+        advice = "They must be in the sensor's own frame, with tf from world_frame to that"
+        if root := pipeline.transforms.carrier(world):
+            advice = f"Name a frame that stands still, as with --set world_frame={root}"
+        raise CannotCalibrate(f"its detections are in {world!r}, the world frame. {advice}")
+    if len(frames) > 1:
+        raise CannotCalibrate(
+            f"its messages have the frames {listed(frames)}, and one mount cannot serve them all. "
+            "Give each its own topic"
+        )
+    return frames[0]
+
+
 def _from_tf(
-    recording: BagRecording, gathered: Gathered, stamps: np.ndarray
+    pipeline: Pipeline, frame: str, stamps: np.ndarray, cause: str
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The stamps, origins and quaternions of the sensor's frame, where no link has a gap."""
-    tf, world = recording.pipeline.transforms, recording.pipeline.world_frame
-    if not gathered.frames:
-        root = tf.carrier(world)
-        raise CannotCalibrate(
-            f"its detections are in {world!r}, which is taken as the world frame. "
-            + (
-                f"Name a frame that stands still, as with --set world_frame={root}"
-                if root
-                else "They must be in the sensor's own frame, with tf from world_frame to that"
-            )
-        )
-    frame, *others = sorted(gathered.frames)
-    if others:
-        raise CannotCalibrate(
-            f"its messages have the frames {listed([frame, *others])}, and one mount cannot serve "
-            "them all. Give each its own topic"
-        )
+    """The frame's stamps, origins and quaternions where no link has a gap.
+
+    `cause` says why the pipeline found no pose, if it found none.
+    """
+    tf, world = pipeline.transforms, pipeline.world_frame
     links = [np.array(one) for one in tf.stamps(world, frame)]
     if not links and tf.lookup(world, frame, None):
         raise CannotCalibrate(f"tf has {frame!r} fixed in {world!r}, so it never moved. {STILL}")
@@ -110,7 +115,7 @@ def _from_tf(
     poses = {stamp: tf.lookup(world, frame, stamp) for stamp in times.tolist()}
     found = {stamp: pose.values for stamp, pose in poses.items() if pose}
     if len(found) < 2:
-        raise CannotCalibrate(gathered.no_transform or f"tf has too few poses of {frame!r}")
+        raise CannotCalibrate(cause or f"tf has too few poses of {frame!r}")
     values = np.array(list(found.values()))
     axes = Rotation.from_matrix(values[:, 3:].reshape(-1, 3, 3))
     return np.array(list(found)), values[:, :3], axes.as_quat()

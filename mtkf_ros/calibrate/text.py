@@ -49,8 +49,8 @@ def usage(outcome: Outcome) -> str:
     result, dropped = outcome.result, outcome.source.dropped
     total = len(outcome.source.seen) + sum(dropped.values())
     text = (
-        f"{result.inliers.sum():,} of {many(total, 'detection')} were used, of "
-        f"{many(len(result.places), 'target')}, with {many(result.oriented, 'orientation')}."
+        f"The fit used {result.inliers.sum():,} of {many(total, 'detection')}, "
+        f"{many(len(result.places), 'target')} and {many(result.oriented, 'orientation')}."
     )
     fates = [f"{count:,} {why}" for why, count in dropped.most_common()]
     return f"{text} Unusable: {', '.join(fates)}." if fates else text
@@ -60,7 +60,7 @@ def improvement(outcome: Outcome) -> str:
     before, after = (
         number(1e3 * one.typical) for one in (outcome.result.before, outcome.result.after)
     )
-    return f"Their median distance from the target was {before} mm, and is now {after} mm."
+    return f"The median error of a detection was {before} mm, and is now {after} mm."
 
 
 def rows(outcome: Outcome) -> list[list[str]]:

@@ -35,6 +35,7 @@ from mtkf_ros.input.world import World, placed
 
 DEFAULT_TOPIC = "~/measurement"
 MAX_WAITING = 5000  # per sensor: half a second at 10 kHz
+MAX_FRAME_IDS = 4  # per sensor, that are remembered
 
 Sample = tuple[int, Frame]  # with its stamp in nanoseconds
 
@@ -88,7 +89,7 @@ class _Lane:
     queue: deque[_Held] = field(default_factory=deque)
     stuck: bool = False  # the first in the queue has been looked up since tf last changed
     checked: bool = False  # whether its axes have been
-    frame_id: str | None = None  # whose pose was last looked for
+    frame_ids: set[str] = field(default_factory=set)  # the first few that its detections had
 
 
 class Pipeline:
@@ -147,9 +148,9 @@ class Pipeline:
             return source.reader.ids_last
         return given is not False
 
-    def frame_of(self, sensor: str) -> str | None:
-        """The sensor's frame on tf. None while all its messages have been in the world frame."""
-        return self._lanes[sensor].frame_id
+    def frames_of(self, sensor: str) -> list[str]:
+        """The frames on tf that the sensor's detections were in, other than the world frame."""
+        return sorted(self._lanes[sensor].frame_ids)
 
     @property
     def named_world(self) -> str | None:
@@ -378,7 +379,8 @@ class Pipeline:
             held = lane.queue[0] = held._replace(frame_id=frame_id, frame=frame, again=None)
         if held.frame_id is None:
             return held.frame
-        lane.frame_id = held.frame_id
+        if held.frame.detections and len(lane.frame_ids) < MAX_FRAME_IDS:
+            lane.frame_ids.add(held.frame_id)
         found = self._world.pose(held.frame_id, held.stamp, lane.delay, held.stamped, bool(fault))
         if found is not None:
             return placed(held.frame, *found)

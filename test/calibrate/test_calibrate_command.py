@@ -88,7 +88,7 @@ def test_the_settings_and_the_transform_each_correct_an_early_camera_on_its_side
     rig = replace(RIG, delay=-0.9, mount_error=(0.2, -0.1, 1.6))
     printed = mtkf("calibrate", bag(carried(rig, "camera") + detected(rig)), WORLD, OUTPUT)
     assert_holds(written().sensors["tag"], rig)
-    assert "not an addition" in printed and "an addition" in Path("out.yaml").read_text()
+    assert "not an addition" in printed and "an alternative to" in Path("out.yaml").read_text()
 
     place, turn = urdf(printed)
     true_turn = OPTICAL * Rotation.from_rotvec(rig.mount_error).inv()
@@ -146,7 +146,7 @@ def test_a_gap_in_one_link_of_tf_is_not_bridged(mtkf):
     records += [("/tf", t, drift(t)) for t in np.arange(-1.5, 13.5, 0.1)]
     printed = mtkf("calibrate", bag(records), "--set=world_frame=map", OUTPUT, "--report=out.html")
     assert_holds(written().sensors["tag"], RIG)
-    assert "of 180 detections were used" in printed and "do not fit" not in printed
+    assert "of 180 detections" in printed and "do not fit" not in printed
     assert "outlier</span>" not in Path("out.html").read_text()
 
 
@@ -158,7 +158,7 @@ def test_an_array_without_ids_serves_as_several_targets(mtkf):
         for k, t in enumerate(np.unique(seen.times))
     ]
     printed = mtkf("calibrate", bag(carried(rig, "camera") + arrays), WORLD, OUTPUT)
-    assert "of 2 targets, with 0 orientations" in printed
+    assert "2 targets and 0 orientations" in printed
     assert_holds(written().sensors["tag"], rig)
 
 

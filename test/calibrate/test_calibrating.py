@@ -184,7 +184,7 @@ def test_a_gain_within_the_slow_errors_is_left_alone():
     "target",
     [
         lambda times: TAG + np.outer(times > 17.0, [0.0, 0.1, 0.0]),
-        lambda times: TAG + np.outer(times / 30.0, [0.15, 0.0, 0.0]),
+        lambda times: TAG + np.outer(times / 30.0, [0.3, 0.0, 0.0]),
         lambda times: TAG + waves(times, 5, 3),
         lambda times: TAG + driven(times + 0.5)[0],
     ],
