@@ -80,7 +80,7 @@ def calibrate(
     unseen, P = uncertainty.unseen(problem, fit.terms, P)
     if unseen:
         free = uncertainty.without(free, [one.direction for one in unseen])
-        fit, P = _confined(problem, fit, free), free @ free.T @ P @ free @ free.T
+        fit = _confined(problem, fit, free)
     doubtful_gain = None
     if np.abs(free[GAIN]).sum() > 0.5 and uncertainty.is_gain_doubtful(problem, fit, P):
         with_gain, doubtful_gain = fit.terms, math.exp(fit.terms[-1])

@@ -3,41 +3,42 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from mtkf_core.calibrating.fit import Fit
 from mtkf_core.calibrating.problem import TERMS, Problem
 from mtkf_core.sensors.geometry import lengths
 
 BATCHES, BATCH = 24, 5  # a target's detections form up to so many batches, of at least so many
-# Lengths are shares of the target's distance.
-WANDER = 0.08  # no sensor's slow error is this large for a quarter of the time
-NOISE = 3.0  # standard errors of a batch's median, which it must also exceed
-STEP, DRIFT = 0.02, 0.05  # the least that count. Odometry alone drifts by a little
-EXPLAINED = 0.8  # the share of a target's slow error that it must explain
+# Lengths are shares of the target's distance. A sensor's own slow errors do not exceed these two,
+# along the line of sight and across it, for a quarter of the time.
+ALONG, ACROSS = 0.08, 0.04
+NOISE = 1.3  # times the usual step between two errors, which they must also exceed
+STEP, DRIFT = 0.02, 0.05  # the least sudden and gradual shifts that count: odometry drifts a little
+SUDDEN = 0.7  # the share of a sudden shift that happens within three batches
+EXPLAINED = 0.8  # the share of a target's slow error that a shift must explain
 FEWEST_BATCHES = 8  # in which to look for one
 
 
 def movements(problem: Problem, fit: Fit) -> np.ndarray:
     """By what share of its distance each target moved. Zero for one that stood still."""
-    seen, poses = problem.seen, problem.poses(fit.terms)
+    seen, poses, covered = problem.seen, problem.poses(fit.terms), problem.covered(fit.terms)
     e, by_terms, by_target = problem.of_places(fit.terms, poses, fit.places)
     rows = np.concatenate([e[..., None], by_terms, by_target], axis=2)
-    distances = lengths(problem.sight_lines(fit.terms, poses, fit.places))
+    lines = problem.sight_lines(fit.terms, poses, fit.places)
+    distances = lengths(lines)
     if problem.has_range:
         rows /= np.exp(fit.terms[-1]) * distances[..., None]
-    rows = problem.mounted(fit.terms, poses)[1] @ rows  # along the world's axes
+    in_world = problem.mounted(fit.terms, poses)[1] @ rows
 
     found, batches = np.zeros(len(fit.places)), {}
     for target, own in enumerate(seen.split(np.arange(len(seen)))):
-        own = own[problem.covered(fit.terms)[own]]
-        if len(own) < BATCH:
-            continue
-        parts = np.array_split(rows[own], min(len(own) // BATCH, BATCHES))
-        medians = batches[target] = np.array([np.median(part, axis=0) for part in parts])
-        medians[..., -3:] *= np.median(distances[own])
-        noise = np.median(lengths(np.diff(rows[own, :, 0], axis=0))) / np.sqrt(len(parts[0]))
-        wander = np.quantile(lengths(medians[..., 0]), 0.75)
-        found[target] = wander if wander > max(WANDER, NOISE * noise) else 0.0
+        own = own[covered[own]]
+        if len(own) >= BATCH:
+            found[target] = _wander(rows[own, :, 0], lines[own] / distances[own])
+            parts = np.array_split(in_world[own], min(len(own) // BATCH, BATCHES))
+            batches[target] = np.array([np.median(part, axis=0) for part in parts])
+            batches[target][..., -3:] *= np.median(distances[own])
 
     jacobians = {target: _less_place(one, one[..., 1:-3]) for target, one in batches.items()}
     information = sum((J.T @ J for J in jacobians.values()), np.zeros((TERMS, TERMS)))
@@ -46,6 +47,15 @@ def movements(problem: Problem, fit: Fit) -> np.ndarray:
             others = information - jacobians[target].T @ jacobians[target]
             found[target] = max(found[target], _shift(medians, others))
     return found
+
+
+def _wander(e: np.ndarray, rays: np.ndarray) -> float:
+    """The size of a target's errors, if they are larger than a sensor's and are not noise."""
+    smooth = median_filter(e, (BATCH, 1))
+    along = (smooth * rays).sum(axis=1, keepdims=True)
+    excess = np.hypot(along / ALONG, lengths(smooth - along * rays) / ACROSS)
+    size, noise = np.quantile(lengths(smooth), 0.75), np.median(lengths(np.diff(e, axis=0)))
+    return float(size) if np.quantile(excess, 0.75) > 1.0 and size > NOISE * noise else 0.0
 
 
 def _shift(medians: np.ndarray, others: np.ndarray) -> float:
@@ -69,8 +79,11 @@ def _shift(medians: np.ndarray, others: np.ndarray) -> float:
     A = remainder(columns).reshape(len(e), len(courses), 3).transpose(1, 0, 2)
     shifts = np.linalg.pinv(A, 0.03) @ e
     left = ((e - (A @ shifts[..., None])[..., 0]) ** 2).sum(axis=1)
-    size = float(np.linalg.norm(shifts[left.argmin()]))
-    least = DRIFT if left.argmin() == 0 else STEP
+    best = int(left.argmin())  # 0 for the drift, and else the last batch before the step
+    size = float(np.linalg.norm(shifts[best]))
+    jump = np.linalg.norm(medians[best + 2, :, 0] - medians[best - 1, :, 0])
+    is_sudden = best and jump > SUDDEN * np.linalg.norm(medians[best, :, -3:] @ shifts[best])
+    least = STEP if is_sudden else DRIFT
     return size if size > least and left.min() < (1.0 - EXPLAINED) * (e @ e) else 0.0
 
 

@@ -49,9 +49,9 @@ def covariance(problem: Problem, fit: Fit, free: np.ndarray) -> np.ndarray:
 
 
 def unseen(problem: Problem, terms: np.ndarray, P: np.ndarray) -> tuple[list[Unseen], np.ndarray]:
-    """The directions to leave as they were given, and the covariance of the rest.
+    """The directions to leave as they were given, and the covariance that follows.
 
-    That covariance allows for what is left alone being wrong by as much as its limit.
+    It takes what is left alone to be known as well as its limit.
     """
     found = []
     change, exact = terms - problem.given, P  # if those that are left alone are exactly right

@@ -17,6 +17,7 @@ WIDTH = 100
 HEADER = ["", "value", "+-", "unit", ""]
 ALONG = 0.9  # the share of a direction, squared, at which it counts as an axis or as upright
 MANY_OUTLIERS = 0.25  # as a share of the detections
+SPARSE = 0.15  # s between poses, across which interpolation cuts the corners of a path
 ALTERNATIVE = (
     "Correcting the transform is an alternative to the settings mount_error and mount_offset, not "
     "an addition: with both, the correction is made twice. The delay and the gain are settings in "
@@ -131,6 +132,9 @@ def warnings(outcome: Outcome) -> Iterator[tuple[str, str]]:
             f"{many(len(result.moved), 'target')} moved{which}, and {verb} left out.",
             "The result rests on the others.",
         )
+    if (period := np.median(np.diff(outcome.source.path.times))) > SPARSE:
+        advice = "Unless it moved slowly, the result is less sure than it looks. Record more poses."
+        yield f"The sensor has a pose only every {number(period, 2)} s.", advice
     placed = np.isfinite(result.after.vectors[:, 0]).sum()
     if (outliers := placed - result.inliers.sum()) > MANY_OUTLIERS * placed:
         advice = "Check that the target stood still throughout, and that no other has its id."

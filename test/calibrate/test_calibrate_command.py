@@ -218,6 +218,14 @@ def test_a_table_needs_poses_that_change(mtkf):
     assert "never moved" in mtkf("calibrate", *tables(replace(RIG, motion=parked)), status=2)
 
 
+def test_sparse_poses_get_a_warning(mtkf):
+    source = tables(RIG)
+    header, *rows = Path("poses.csv").read_text().splitlines()
+    assert "only every" not in mtkf("calibrate", *source)
+    Path("poses.csv").write_text("\n".join([header, *rows[::15]]))
+    assert "a pose only every 0.3 s" in mtkf("calibrate", *source)
+
+
 def test_nothing_is_replaced_unasked(mtkf):
     source = tables(RIG)
     Path("out.yaml").write_text("mine")

@@ -186,13 +186,23 @@ def test_a_gain_within_the_slow_errors_is_left_alone():
         lambda times: TAG + np.outer(times > 17.0, [0.0, 0.1, 0.0]),
         lambda times: TAG + np.outer(times / 30.0, [0.3, 0.0, 0.0]),
         lambda times: TAG + waves(times, 5, 3),
+        lambda times: TAG + np.outer(np.sin(5.0 * times), [0.0, 0.3, 0.0]),
         lambda times: TAG + driven(times + 0.5)[0],
     ],
-    ids=["bumped", "creeping", "walking", "followed"],
+    ids=["bumped", "creeping", "walking", "swinging", "followed"],
 )
 def test_a_target_that_moved_is_refused(target):
     with pytest.raises(CannotCalibrate, match="the target moved"):
         Rig(motion=driven, targets=(target,)).calibrated()
+
+
+def test_odometry_that_drifts_a_little_is_not_taken_for_a_moving_target():
+    rig = Rig(
+        motion=driven, targets=(lambda times: TAG + np.outer(times / 30.0, [0.05, 0.07, 0.0]),)
+    )
+    assert_close(
+        replace(rig, mount_offset=(0.1, -0.05, 0.0)), rig.calibrated(), (0.01, 1, 0.03, 0.02)
+    )
 
 
 def test_one_target_that_moved_is_left_out_of_several():
