@@ -19,7 +19,7 @@ from mtkf_ros.files.settings_writer import write_settings
 from mtkf_ros.replay.inputs import add_input_arguments, input_files, open_input
 from mtkf_ros.replay.progress import progress
 from mtkf_ros.replay.recordings import Recording
-from mtkf_ros.wording import printable
+from mtkf_ros.wording import listed, printable
 
 METHOD = """Drive or wave the sensor before targets that stand still, and record its detections with
 tf. No ground truth is needed: the right delay, mount and gain are those that make each target stand
@@ -56,16 +56,17 @@ def run(args: argparse.Namespace) -> int:
     # It brings in matplotlib, whose absence should be known before the fit and not after.
     page = import_module("mtkf_ros.calibrate.page") if args.report else None
 
-    outcomes, refusals = [], []
+    outcomes, refused = [], dict[str, list[str]]()
     with open_input(args) as recording:
         for name, gathered in gather(recording).items():
             try:
                 outcomes.append(_calibrated(recording, name, gathered))
             except CannotCalibrate as error:
-                refusals.append(printable(f"{name} cannot be calibrated: {error}."))
-        notes = [*refusals, *recording.problems()]
+                refused.setdefault(str(error), []).append(name)
+        notes = [f"{listed(names)} cannot be calibrated: {why}." for why, names in refused.items()]
+        notes += recording.problems()
         if not outcomes:
-            raise FileError("\n".join(notes))
+            raise FileError("\n".join(map(printable, notes)))
         values, comments = writing.entries(recording, outcomes)
 
     title = Path(os.path.abspath(args.input)).name
