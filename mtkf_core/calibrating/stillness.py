@@ -7,16 +7,17 @@ from scipy.ndimage import median_filter
 
 from mtkf_core.calibrating.fit import Fit
 from mtkf_core.calibrating.problem import TERMS, Problem
-from mtkf_core.sensors.geometry import lengths
+from mtkf_core.sensors.geometry import TINY, lengths
 
 BATCHES, BATCH = 24, 5  # a target's detections form up to so many batches, of at least so many
 # Lengths are shares of the target's distance. A sensor's own slow errors do not exceed these two,
 # along the line of sight and across it, for a quarter of the time.
 ALONG, ACROSS = 0.08, 0.04
 NOISE = 1.3  # times the usual step between two errors, which they must also exceed
-STEP, DRIFT = 0.02, 0.05  # the least sudden and gradual shifts that count: odometry drifts a little
-SUDDEN = 0.7  # the share of a sudden shift that happens within three batches
-EXPLAINED = 0.8  # the share of a target's slow error that a shift must explain
+# The least shift that counts, and the share of a target's slow error that it must explain. Odometry
+# drifts a little, so a smaller shift counts only if it is a clean step.
+SHIFT, SHIFT_EXPLAINS = 0.05, 0.8
+STEP, STEP_EXPLAINS = 0.02, 0.88
 FEWEST_BATCHES = 8  # in which to look for one
 
 
@@ -79,12 +80,10 @@ def _shift(medians: np.ndarray, others: np.ndarray) -> float:
     A = remainder(columns).reshape(len(e), len(courses), 3).transpose(1, 0, 2)
     shifts = np.linalg.pinv(A, 0.03) @ e
     left = ((e - (A @ shifts[..., None])[..., 0]) ** 2).sum(axis=1)
-    best = int(left.argmin())  # 0 for the drift, and else the last batch before the step
-    size = float(np.linalg.norm(shifts[best]))
-    jump = np.linalg.norm(medians[best + 2, :, 0] - medians[best - 1, :, 0])
-    is_sudden = best and jump > SUDDEN * np.linalg.norm(medians[best, :, -3:] @ shifts[best])
-    least = STEP if is_sudden else DRIFT
-    return size if size > least and left.min() < (1.0 - EXPLAINED) * (e @ e) else 0.0
+    best = int(left.argmin())  # 0 for the drift
+    size, explained = float(np.linalg.norm(shifts[best])), 1.0 - left[best] / (e @ e + TINY)
+    is_step = best > 0 and size > STEP and explained > STEP_EXPLAINS
+    return size if is_step or (size > SHIFT and explained > SHIFT_EXPLAINS) else 0.0
 
 
 def _less_place(medians: np.ndarray, columns: np.ndarray) -> np.ndarray:
