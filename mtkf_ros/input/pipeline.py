@@ -337,17 +337,15 @@ class Pipeline:
             logger.warning(f"{sensor}: {text}")
 
     def _retry(self, now: int) -> Sequence[Sample]:
-        if self.waiting:
-            for lane in self._lanes.values():
-                lane.stuck = False
+        for lane in self._lanes.values() if self.waiting else ():
+            lane.stuck = False
         return self.expire(now)
 
     def _release(self, now: int | None) -> Sequence[Sample]:
         timeout = self._settings.transform_timeout * NANOSECONDS
         ready = []
         for lane in self._lanes.values():
-            queue = lane.queue
-            while queue:
+            while queue := lane.queue:
                 held = queue[0]
                 fault = None
                 # A clock that went back ends the wait just as one that went on.
