@@ -17,9 +17,11 @@ from mtkf_core.estimation.update import Innovation
 from mtkf_core.sensors import Block
 
 ODDS = 3.0  # nats of evidence that a block needs to be applied. It then stays down to none
-CORRELATION_TIME = 0.3  # s: a sensor's detections within this time count as one
-DRIFT_TIME = 3600.0  # s in which a term that is being observed may drift by its prior's spread
+MOST = 150.0  # errors are correlated, so any number of a sensor's detections count as this many
+MEMORY = 120.0  # seconds of observation, over which evidence fades
+DRIFT_TIME = 2e4  # s in which a term that is being observed may drift by its prior's spread
 REVIEW, NEWS = 1.0, 0.5  # the estimate is renewed after this many seconds, or this many nats
+LARGE = ("delay", "mount_error")  # the blocks that can be far beyond their prior
 UNSEEN = 0.25  # the probability, in the published covariance, of a fault that has not shown yet
 ABSURD = 1e12  # times the prior's information: a second of data cannot hold that much
 # Where blocks explain the same, the one that moves the target most is dropped first.
@@ -36,7 +38,7 @@ class CalibrationFilter:
         self.covariance = self.error = np.zeros((0, 0))  # of `estimate`, and about `applied`
         self._information = self._new_information = np.zeros((0, 0))
         self.names: frozenset[str] = frozenset()  # of the blocks that are applied
-        self._reviewed = -math.inf
+        self._reviewed, self._count, self._new_count, self._weight = -math.inf, 0.0, 0.0, 1.0
 
     def copy(self) -> CalibrationFilter:
         return copy.copy(self)  # no array is ever changed in place
@@ -67,12 +69,16 @@ class CalibrationFilter:
 
     def values(self, channel: int, differences: np.ndarray) -> dict[str, np.ndarray]:
         """One channel's blocks by name, at `estimate` or at `applied`."""
-        columns = self.columns[channel]
-        return {b.name: b.given + differences[columns[b.name]] for b in self.blocks[channel]}
+        own = {name: differences[where] for name, where in self.columns[channel].items()}
+        found = {block.name: block.given + own[block.name] for block in self.blocks[channel]}
+        for block in self.blocks[channel]:
+            if block.balance:
+                found["gain"] = found["gain"] - block.balance * own[block.name]
+        return found
 
-    def gather(self, B: np.ndarray, innovation: Innovation, period: float) -> None:
-        """Add the information Bᵀ S⁻¹ B and the evidence Bᵀ S⁻¹ e of some pairs."""
-        weights = innovation.weights * min(period / CORRELATION_TIME, 1.0)
+    def gather(self, B: np.ndarray, innovation: Innovation, weights: np.ndarray) -> None:
+        """Add the information Bᵀ S⁻¹ B and the evidence Bᵀ S⁻¹ e of each pair and mode."""
+        self._new_count += float(weights.sum())
         SB = ((weights[..., None, None] * innovation.S_inverse) @ B).reshape(-1, B.shape[3])
         self._new_information = self._new_information + B.reshape(SB.shape).T.dot(SB)
         self._new_evidence = self._new_evidence + innovation.e.ravel().dot(SB)
@@ -80,7 +86,7 @@ class CalibrationFilter:
     def is_due(self, t: float) -> bool:
         if t - self._reviewed >= REVIEW:
             return True
-        return float(np.vdot(self.covariance, self._new_information)) > NEWS
+        return self._weight * float(np.vdot(self.covariance, self._new_information)) > NEWS
 
     def review(self, t: float, distances: Sequence[float]) -> np.ndarray:
         """Work in what was gathered, and choose what to apply. Returns the change of `estimate`."""
@@ -92,12 +98,17 @@ class CalibrationFilter:
                 for value in block.spread
             ]
         )
+        # A fault that is larger than its prior expects widens that prior, as a heavy tail would.
+        for name, group, _ in self._groups:
+            if name in self.names and name in LARGE:
+                spread[group] = np.maximum(spread[group], np.abs(self.estimate[group]))
         # The algebra is done in units of each term's prior spread.
         scale = np.outer(spread, spread)
         self._absorb(min(t - self._reviewed, REVIEW), spread, scale)
         self._reviewed, before = t, self.estimate
-        covariance = np.linalg.inv(self._precision + scale * self._information)
-        mean = covariance.dot(spread * self._evidence)
+        self._weight = weight = 1.0 / (1.0 + self._count / (MOST * len(self.blocks)))
+        covariance = np.linalg.inv(self._precision + weight * scale * self._information)
+        mean = covariance.dot(weight * spread * self._evidence)
         applied, remaining = self._select(mean, covariance)
         left = mean - applied
         self.estimate, self.applied = spread * mean, spread * applied
@@ -107,12 +118,15 @@ class CalibrationFilter:
 
     def _absorb(self, dt: float, spread: np.ndarray, scale: np.ndarray) -> None:
         """Let the terms drift while they are observed, which bounds the evidence and fades it."""
-        new, evidence = self._new_information, self._new_evidence
+        new, evidence, count = self._new_information, self._new_evidence, self._new_count
+        self._new_count = 0.0
         self._new_information, self._new_evidence = np.zeros_like(new), np.zeros_like(evidence)
         if not (0.0 < np.abs(new * scale).max() < ABSURD and np.isfinite(evidence).all()):
             return
-        drift = np.minimum(new.diagonal() * spread**2, dt) * spread**2 / DRIFT_TIME
-        old = np.column_stack([self._information, self._evidence])
+        observed = np.minimum(new.diagonal() * spread**2, dt)
+        drift, fade = observed * spread**2 / DRIFT_TIME, math.exp(-observed.max() / MEMORY)
+        self._count = fade * self._count + count * observed.max() / (dt + 1e-9)
+        old = fade * np.column_stack([self._information, self._evidence])
         old = np.linalg.solve(np.eye(len(new)) + self._information * drift, old)
         self._information = 0.5 * (old[:, :-1] + old[:, :-1].T) + new
         self._evidence = old[:, -1] + evidence + new.dot(self.estimate)

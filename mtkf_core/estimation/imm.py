@@ -13,6 +13,7 @@ def predict(
     modes: Modes,
     dt: float,
     stretch: float,
+    wanders: bool = False,
     slow_error: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Bank:
     """The bank `dt` seconds later. The modes' times are `stretch` times as long as usual.
@@ -22,7 +23,9 @@ def predict(
     # Mixing: the weight of each mode (columns) in what each mode (rows) starts from.
     weights = modes.switching(bank, dt / stretch).swapaxes(1, 2) * bank.mu[:, None, :]
     mu = weights.sum(axis=2)
-    x, P, J = moments(bank, weights / mu[:, :, None])
+    if wanders:
+        weights *= modes.mixes
+    x, P, J = moments(bank, weights / weights.sum(axis=2, keepdims=True))
 
     F, unit = modes.transition(dt)
     Q = modes.process_noises(bank, stretch)[:, :, None, None] * unit

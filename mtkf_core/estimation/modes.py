@@ -17,12 +17,15 @@ from typing import Any
 import numpy as np
 
 from mtkf_core.estimation.bank import Bank
+from mtkf_core.estimation.update import Innovation
 from mtkf_core.models import Model
 from mtkf_core.sensors import TrackState
 from mtkf_core.settings import MotionSettings
 
 # For each mode: at rest before a steady sensor and before one whose error changes with the
 # viewpoint; calm, usual and agile motion; and a manoeuvre.
+WANDERING = 1
+LOYALTY = 1e-6
 RATIOS = np.array([0.0, 0.0, 0.1, 1.0, 10.0, 100.0])  # of its q to the track's
 SLOW_ERROR = np.array([0.0, 1.0, 1.0, 1.0, 1.0, 1.0])  # the share of that error's variance
 LASTS = np.array([30.0, 30.0, 6.0, 6.0, 2.0, 0.5])  # s
@@ -34,7 +37,10 @@ FIRST_AGILITY, MANOEUVRE = 0.05, 0.3  # √q as a share of that distance: the fi
 REST = 5.0  # s: a target at rest is expected to stay for this long, and as long as it has stayed
 MEMORY = 10.0  # seconds of motion from which q is learned
 FRAME = 0.1  # s: the times here are for sensors at least this fast, and stretch for slower ones
-VIEWPOINT = 0.5  # the change of viewpoint, in radians, that renews the slow error
+VIEWPOINT = 0.05  # the change of viewpoint, in radians, that renews the slow error
+PLAUSIBLE = 1.0
+MOVER = 2.0
+BRISK = 0.1
 RENEWAL = 1.0  # seconds in which a target that moves renews it
 
 
@@ -71,12 +77,16 @@ class Modes:
         enters = np.zeros((self.count, size, m if model.order else 0))
         if model.order:
             self.drift[:n, :n], self.true[:m, self.slow] = np.eye(n, k=m), -np.eye(m)
-            enters[:, self.slow] = enters[~self.moves, :m] = np.eye(m)
+            enters[:, self.slow] = enters[WANDERING, :m] = np.eye(m)
         self._decays = enters @ np.eye(size)[self.slow]
         self._renews = np.einsum("kia,kjb->abkij", enters, enters).reshape(-1, self.count * size**2)
         self._polynomials = self._in_powers_of_dt() if model.order else None
 
         self._eye = np.eye(self.count)
+        self.mixes = np.ones((self.count, self.count))
+        if model.order:
+            self.mixes[WANDERING] = LOYALTY
+            self.mixes[WANDERING, WANDERING] = 1.0
         rates = ENTERED[chosen] * (1.0 - self._eye)
         starts = rates * np.outer(self.rests, self.moves)
         self._starts = starts / (starts.sum(axis=1, keepdims=True) + 1e-300)
@@ -137,14 +147,38 @@ class Modes:
         Q = V.reshape(len(V), -1).dot(self._renews).reshape(len(V), *self._decays.shape)
         return (keep - 1.0)[:, :, None, None] * self._decays, fresh[:, :, None, None] * Q
 
+    def leeway(self, bank: Bank, rates: np.ndarray, V: np.ndarray) -> np.ndarray:
+        """How well the sensor's own motion can account for each track's apparent motion: 0 to 1.
+
+        `rates` is how fast the viewpoint changes, and V the covariance of the slow error.
+        """
+        error = bank.x[:, WANDERING, self.slow]
+        size = (error * error).sum(axis=1) / (PLAUSIBLE * np.einsum("tii->t", V) + 1e-300)
+        return np.minimum(rates / BRISK, 1.0) * np.exp(-size * size - (bank.moved / MOVER) ** 2)
+
+    def excused(self, prior: np.ndarray, innovation: Innovation, leeway: np.ndarray) -> Innovation:
+        """The modes' probabilities if a slow error may mimic any motion, to within `leeway`.
+
+        A real error drifts more smoothly than a Gauss-Markov one, so the moving modes would
+        predict it better, and a still target would follow it.
+        """
+        mu, inlier = innovation.mu.copy(), innovation.inlier
+        moving = mu.dot(self.moves) / prior.dot(self.moves)
+        least = leeway * moving * inlier[:, WANDERING] * prior[:, WANDERING]
+        mu[:, WANDERING] = np.maximum(mu[:, WANDERING], least)
+        mu /= mu.sum(axis=1, keepdims=True)
+        return innovation._replace(mu=mu, weights=mu * inlier)
+
     def learn(self, bank: Bank, tracks: Any, q: np.ndarray, dt: np.ndarray) -> None:
         """Move each track's q towards that of its likely modes, and count its time at rest."""
         mu = bank.mu[tracks]
         rest = mu.dot(self.rests)
         bank.rested[tracks] = (bank.rested[tracks] + dt) * rest ** (dt / RENEWAL)
+        bank.moved[tracks] = moved = (bank.moved[tracks] + dt * (1.0 - 1.2 * rest)).clip(
+            0.0, MEMORY
+        )
         if self.learns_q:
             ratios = q[tracks][:, self.moves] / bank.q[tracks, None]
-            bank.moved[tracks] = moved = np.minimum(bank.moved[tracks] + dt * (1.0 - rest), MEMORY)
             pull = (mu[:, self.moves] * np.log(ratios)).sum(axis=1)
             bank.q[tracks] *= np.exp(pull * dt / (moved + dt + RENEWAL))
 

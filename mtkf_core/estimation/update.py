@@ -55,18 +55,23 @@ def innovate(e: np.ndarray, S: np.ndarray, mu: np.ndarray, outlier_rate: float) 
     return Innovation(e, S_inverse, u, nis, posterior, inlier, weights, log_likelihood[:, 0])
 
 
-def correct(bank: Bank, tracks: Any, HP: np.ndarray, B: np.ndarray, innovation: Innovation) -> None:
+def correct(
+    bank: Bank, tracks: Any, HP: np.ndarray, B: np.ndarray, innovation: Innovation
+) -> np.ndarray:
     """Update these tracks in place, by the moments of taking the detection and of leaving it.
 
-    `B` is G + H J with G taken at the detection, which makes J the exact derivative of x.
+    `B` is G + H J: by how much the innovation falls for more of each calibration term. Returns the
+    change of x.
     """
     w, u, PH = innovation.inlier[..., None, None], innovation.u, HP.swapaxes(2, 3)
     weighted = w * innovation.S_inverse
-    bank.x[tracks] += (PH @ (w * u))[..., 0]
+    change = (PH @ (w * u))[..., 0]
+    bank.x[tracks] += change
     bank.J[tracks] -= PH @ (weighted @ B)
     P = bank.P[tracks] - PH @ ((weighted - (w - w * w) * (u * u.swapaxes(2, 3))) @ HP)
     bank.P[tracks] = 0.5 * (P + P.swapaxes(2, 3))
     bank.mu[tracks] = innovation.mu
+    return change
 
 
 def place(bank: Bank, H: np.ndarray, B: np.ndarray, e: np.ndarray, R: np.ndarray) -> None:

@@ -59,8 +59,9 @@ def heard(
     fresh = [item for item in (*recent, newest) if newest.t - item.t <= FRESH]
     alike = [item for item in fresh if item.kind == newest.kind]
     last = list({item.sensor: item for item in alike}.values())
-    if 2 * sum(item.fits for item in last) > len(last):
-        return None  # most anchors agree with a track that exists
+    lately = [item for item in alike if newest.t - item.t <= settings.jump_time]
+    if any(3 * sum(item.fits for item in items) > len(items) for items in (last, lately)):
+        return None  # enough anchors agree with a track that exists
     expected = sum(sensor.measures == newest.kind for sensor in settings.sensors.values())
     found = layout(settings, np.array([item.origin[:m] for item in last]))
     patience = 0.8 * FRESH if found.flat else PATIENCE

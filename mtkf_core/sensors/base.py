@@ -34,6 +34,7 @@ class Block(NamedTuple):
     spread: Sequence[float]  # standard deviations
     by_distance: bool = False  # whether `spread` is a share of the sensor's usual distance
     alike: float = 0.0  # the correlation with the same block of another sensor of its kind
+    balance: float = 0.0  # by how much the log gain falls with each unit that is learned of it
 
 
 class TrackState(NamedTuple):
@@ -54,7 +55,8 @@ class Linearization(NamedTuple):
     H: np.ndarray  # the Jacobian by the state: (T, M, d, states), or (d, states) if it is constant
     G: np.ndarray  # (T, M, d, p): the Jacobian of `predicted − measured` by the calibration
     parts: dict[str, np.ndarray]  # (T, d, d) or (d, d) each. R sums them times learned variances
-    G_measured: np.ndarray | None = None  # (N, d, p): G at the detections, where that differs
+    # (T, k, k, p), or without T: how the calibration turns and scales every vector of k states, as it does a fix
+    gauge: np.ndarray | None = None
     stated: np.ndarray | None = None  # (N, d, d): a part of R that the messages give
     fixed: np.ndarray | None = None  # (N, d, d): a part of R that is not learned
     used: np.ndarray | None = None  # (N, d): 0 for a value that is missing, else 1

@@ -15,6 +15,7 @@ from mtkf_core.sensors.geometry import (
     lengths,
     mounted,
     outer,
+    rigid_gauge,
     rigid_jacobian,
 )
 from mtkf_core.sensors.scan import Scan
@@ -58,8 +59,9 @@ class Bearing(MeasurementModel):
         moved = rigid_jacobian(y.reshape(-1, 3), sensor, corrections)[:, :m]
         G = H[..., :m] @ moved.reshape(*x.shape[:2], m, 7)
         measured = rays[:, :m]
+        gauge = rigid_gauge(sensor, corrections)[:m, :m]
         parts = {"bearing": across[:, -1]}
-        return Linearization(measured, u, H, G, parts, fixed=SLACK**2 * outer(measured))
+        return Linearization(measured, u, H, G, parts, gauge, fixed=SLACK**2 * outer(measured))
 
     def initiate(
         self,

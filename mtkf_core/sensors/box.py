@@ -12,7 +12,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mtkf_core.sensors.base import Linearization, MeasurementModel, Sighting, Start, TrackState
-from mtkf_core.sensors.geometry import EYE, Corrections, SensorState, mounted, rigid_jacobian
+from mtkf_core.sensors.geometry import (
+    EYE,
+    Corrections,
+    SensorState,
+    mounted,
+    rigid_gauge,
+    rigid_jacobian,
+)
 from mtkf_core.sensors.scan import Scan
 
 HEIGHT_SPREAD = 0.08  # of the extent that is given for a target's label
@@ -82,7 +89,8 @@ class Box(MeasurementModel):
         sizes[:, :4] = np.tile(edges[:, -1, 2:] - edges[:, -1, :2], 2)
         parts = {"bearing": np.diag([1.0] * 4 + [0.0] * (d - 4))}
         parts["gain"] = (sizes * sizes)[:, :, None] * np.eye(d)
-        return Linearization(measured, predicted, H, G, parts, fixed=fixed, used=used)
+        gauge = rigid_gauge(sensor, corrections)[: self.m, : self.m]
+        return Linearization(measured, predicted, H, G, parts, gauge, fixed=fixed, used=used)
 
     def initiate(
         self,

@@ -38,14 +38,13 @@ class Doppler(Position):
         H[..., m, :m], H[..., m, m : 2 * m] = (v - rate * u) / distance, u
         parts = {name: _bordered(part) for name, part in fix.parts.items()}
         parts["range_rate"] = np.diag([0.0] * m + [1.0])
-        assert fix.G_measured is not None
         return Linearization(
             np.column_stack([fix.measured, np.where(known, rates, 0.0)]),
             np.concatenate([fix.predicted, rate], axis=-1),
             H,
             _bordered(fix.G, columns=0),
             parts,
-            _bordered(fix.G_measured, columns=0),
+            fix.gauge,
             None if fix.stated is None else _bordered(fix.stated),
             None if fix.fixed is None else _bordered(fix.fixed),
             np.column_stack([np.ones((len(rates), m)), known]),

@@ -13,6 +13,7 @@ MOST_LOG_GAIN = 3.0  # either way: no calibration is that far off
 EYE = np.eye(3)
 # y @ CROSS is the matrix [y]× of the cross product, row by row.
 CROSS = np.array([np.cross(axis, EYE).T.ravel() for axis in EYE])
+_MINUS_CROSS = -CROSS.reshape(9, 3)
 _NONE = np.zeros(3)
 
 
@@ -34,6 +35,7 @@ class Corrections(NamedTuple):
     unturn_jacobian: np.ndarray  # the left Jacobian of SO(3) there
     offset: np.ndarray
     gain: float  # as a factor on mean_gain
+    direction: np.ndarray  # the five terms of the gain's dependence on it
     values: Mapping[str, np.ndarray]  # every block, by its name
 
     @classmethod
@@ -41,7 +43,9 @@ class Corrections(NamedTuple):
         delay, log_gain = (float(values.get(name, _NONE)[0]) for name in ("delay", "gain"))
         gain = math.exp(min(max(log_gain, -MOST_LOG_GAIN), MOST_LOG_GAIN))
         unturn, jacobian = rotation(-values.get("mount_error", _NONE))
-        return cls(delay, unturn, jacobian, values.get("mount_offset", _NONE), gain, values)
+        direction = np.append(values.get("depth", 0.0), values.get("direction", np.zeros(4)))
+        offset = values.get("mount_offset", _NONE)
+        return cls(delay, unturn, jacobian, offset, gain, direction, values)
 
 
 def rotation(vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,17 +63,27 @@ def mounted(sensor: SensorState, corrections: Corrections) -> tuple[np.ndarray, 
     return sensor.origin + sensor.axes.dot(corrections.offset), sensor.axes.dot(corrections.unturn)
 
 
-def rigid_jacobian(y: np.ndarray, sensor: SensorState, corrections: Corrections) -> np.ndarray:
+def rigid_gauge(sensor: SensorState, corrections: Corrections, terms: int = 7) -> np.ndarray:
+    """The part of `rigid_jacobian` that is linear in y, as (3, 3, terms) with y's axis first."""
+    L = np.zeros((3, 3, terms))
+    L[:, :, 0] = sensor.axes.dot(sensor.turning.T)  # ω × y
+    about = sensor.axes.dot(corrections.unturn_jacobian)
+    L[:, :, 1:4] = _MINUS_CROSS.dot(about).reshape(3, 3, 3)
+    return L
+
+
+def rigid_jacobian(
+    y: np.ndarray, sensor: SensorState, corrections: Corrections, gauge: np.ndarray | None = None
+) -> np.ndarray:
     """How a point seems to move in the world for more delay, mount_error and mount_offset.
 
-    Each row of `y` leads from the sensor's true origin to a point. The result is (rows, 3, 7).
+    Each row of `y` leads from the sensor's true origin to a point. The result is (rows, 3, 7), or
+    has the further columns of `gauge`.
     """
-    G = np.empty((len(y), 3, 7))
-    G[:, :, 0] = y.dot(sensor.axes.dot(sensor.turning.T))  # ω × y
+    L = rigid_gauge(sensor, corrections) if gauge is None else gauge
+    G = y.dot(L.reshape(3, -1)).reshape(len(y), *L.shape[1:])
     G[:, :, 0] += sensor.velocity + sensor.turning.dot(corrections.offset)
-    about = sensor.axes.dot(corrections.unturn_jacobian)
-    G[:, :, 1:4] = y.dot(CROSS).reshape(-1, 3).dot(-about).reshape(-1, 3, 3)
-    G[:, :, 4:] = -sensor.axes
+    G[:, :, 4:7] = -sensor.axes
     return G
 
 

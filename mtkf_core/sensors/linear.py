@@ -39,14 +39,12 @@ class Custom(MeasurementModel):
         seen, predicted = scan.z.dot(axes.T) / gain, x[..., : self.n].dot(self.H.T)
         y = predicted - origin
         parts = {"gain": outer(y.mean(axis=1)) / gain**2}
-        stated = None
+        stated, gauge = None, np.eye(self.n)[:, :, None]
         if scan.covariances is None:
             parts["additive"] = self.shape / gain**2
         else:
             stated = axes @ scan.covariances @ axes.T / gain**2
-        return Linearization(
-            origin + seen, predicted, self.H, y[..., None], parts, seen[..., None], stated
-        )
+        return Linearization(origin + seen, predicted, self.H, y[..., None], parts, gauge, stated)
 
     def initiate(
         self,

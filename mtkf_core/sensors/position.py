@@ -20,6 +20,7 @@ from mtkf_core.sensors.geometry import (
     lengths,
     mounted,
     outer,
+    rigid_gauge,
     rigid_jacobian,
 )
 from mtkf_core.sensors.linear import Custom
@@ -30,9 +31,15 @@ RANGE_OFFSET = 0.25  # of the usual distance
 DEPTH = 14.0  # the first direction term, which is −1 for a sensor that reports depth as range
 DIRECTION = (1.0, 1.0, 2.0, 2.0)
 ALIKE = 0.8  # sensors that report depth as range mostly do so together
+GAIN_ALIKE = 0.7
+# The 1 − cos at which a learned depth term leaves the gain as it was. The evidence for that term
+# shows how the gain varies over the view, and is no reason to change its mean.
+USUAL_OFF_AXIS = 0.04
 HALF_WINDOW = 0.4  # the 1 − cos at which the direction terms have faded to half: 53°
 FIRST_JITTER = 0.002  # s
 SCATTER = 0.25  # of a target's extent: the standard deviation of the point of it that is seen
+_QUADRATIC = np.zeros((9, 5))  # gives b² − c² and b c from u uᵀ
+_QUADRATIC[[4, 8, 5], [3, 3, 4]] = 1.0, -1.0, 1.0
 
 
 class Position(Custom):
@@ -47,14 +54,14 @@ class Position(Custom):
         spread = u * given.gain_direction_uncertainty if self.m > 1 else 0.0
         delay, mount, place = self._rigid_blocks()
         if self.planar_axis is not None and not any(mount.given[:2]):
-            mount = mount._replace(given=mount.given[2] * self.planar_axis)
+            mount = mount._replace(given=(mount.given[2] * self.planar_axis).tolist())
         self.blocks = (
             delay,
             mount,
             place,
-            Block("gain", [0.0], [u]),
-            Block("depth", direction[:1], [DEPTH * spread], alike=ALIKE),
-            Block("direction", direction[1:], np.multiply(DIRECTION, spread)),
+            Block("gain", [0.0], [u], alike=GAIN_ALIKE),
+            Block("depth", direction[:1], [DEPTH * spread], alike=ALIKE, balance=USUAL_OFF_AXIS),
+            Block("direction", direction[1:], [share * spread for share in DIRECTION]),
             Block("range_offset", [given.range_offset], [RANGE_OFFSET * u], True),
         )
         self.drift = self._drifts()
@@ -74,43 +81,51 @@ class Position(Custom):
         (tracks, modes), m, count = x.shape[:2], self.m, len(scan.z)
         origin, axes = mounted(sensor, corrections)
         gain = scan.mean_gain * corrections.gain
-        # G is wanted at the detections and at the predictions, so the rows of y hold both.
-        y = np.empty((count + tracks * modes, 3))
+        # The rows of y lead from the sensor to each detection, and then to each track.
+        y = np.empty((count + tracks, 3))
         y[:count] = scan.z.dot(axes.T / gain)
-        y[count:, :m] = (x[..., :m] - origin[:m]).reshape(-1, m)
+        y[count:, :m] = x[:, modes // 2, :m] - origin[:m]
         if m < 3:  # a track has no height, so it borrows that of the detections
             y[count:, m:] = y[:count, m:].sum(axis=0) / max(count, 1)
-        u = y / lengths(y)
-        terms, offset = self._direction_terms(u.dot(axes.dot(self._order))), 0.0
+        distances = lengths(y)
+        u = y / distances
+        terms, values = self._direction_terms(u.dot(axes.dot(self._order))), corrections.values
+        fixes, seen, offset = y[:count], y[count:], 0.0
         if not self.on_map:
-            values = corrections.values
-            log_gains = terms[:count, 1:].dot(np.append(values["depth"], values["direction"]))
+            log_gains = terms[:count].dot(corrections.direction).clip(-MOST_LOG_GAIN, MOST_LOG_GAIN)
             offset = values["range_offset"][0]
-            y[:count] *= np.exp(-log_gains.clip(-MOST_LOG_GAIN, MOST_LOG_GAIN))[:, None]
-            y[:count] -= offset * u[:count]
+            fixes = fixes * np.exp(-log_gains)[:, None] - offset * u[:count]
 
-        G = np.empty((len(y), 3, 14))
-        G[:, :, :7] = rigid_jacobian(y, sensor, corrections)
-        G[:, :, 7:13] = (y + offset * u)[:, :, None] * terms[:, None, :]
-        G[:, :, 13] = u
-        G_predicted = G[count:, :m].reshape(tracks, modes, m, 14)
+        gauge = rigid_gauge(sensor, corrections, 14)
+        gauge[:, :, 7] = EYE
+        G = rigid_jacobian(seen, sensor, corrections, gauge)
+        G[:, :, 8:13] = (seen + offset * u[count:])[:, :, None] * terms[count:, None, :]
+        G[:, :, 8] -= USUAL_OFF_AXIS * seen
+        G[:, :, 13] = u[count:]
+        G[:, :, 7] += offset * u[count:]
+        # The depth term's prior is wide, so its own slope in y counts too: that of y (1 − a).
+        gauge = gauge[None].repeat(tracks, axis=0)
+        ahead = axes.dot(self._order[:, 0]) - (1.0 - terms[count:, :1]) * u[count:]
+        gauge[..., 8] = (terms[count:, :1, None] - USUAL_OFF_AXIS) * EYE - ahead[:, :, None] * u[
+            count:, None, :
+        ]
+        gauge, away = gauge[:, :m, :m], x[..., :m] - x[:, modes // 2, None, :m]
+        G_modes = (away @ gauge.reshape(tracks, m, m * 14)).reshape(tracks, modes, m, 14)
+        G_modes += G[:, None, :m]
 
-        seen = y[count:].reshape(tracks, modes, 3)[:, -1]
         radial = outer(seen[:, :m])
         parts = {"gain": radial / gain**2}
         if m > 1:
-            parts["bearing"] = (seen * seen).sum(axis=1)[:, None, None] * EYE[:m, :m] - radial
+            parts["bearing"] = distances[count:, None] ** 2 * EYE[:m, :m] - radial
         if self.n > m:  # a stamp that is off puts the fix along the relative velocity
-            parts["jitter"] = outer(x[:, modes // 2, m : 2 * m] - G_predicted[:, -1, :, 0])
+            parts["jitter"] = outer(x[:, modes // 2, m : 2 * m] - G[:, :m, 0])
         stated = None
         if scan.covariances is None:
             parts["additive"] = self._additive_part(axes) / gain**2
         else:
             stated = axes[:m] @ scan.covariances @ axes[:m].T / gain**2
-        measured, fixed = origin[:m] + y[:count, :m], self._scatter(scan)
-        return Linearization(
-            measured, x[..., :m], self.H, G_predicted, parts, G[:count, :m], stated, fixed
-        )
+        measured, fixed = origin[:m] + fixes[:, :m], self._scatter(scan)
+        return Linearization(measured, x[..., :m], self.H, G_modes, parts, gauge, stated, fixed)
 
     def first_noise(self, distance: float, step: float | None) -> dict[str, float]:
         given = self.given.gain_variance is not None and self.given.additive_covariance
@@ -124,18 +139,11 @@ class Position(Custom):
         return super().surveyed(z, scan, step)._changed(axis=self._axis_of(z), planar_axis=upright)
 
     def _direction_terms(self, u: np.ndarray) -> np.ndarray:
-        """The derivative of log g by the gain and its five direction terms."""
-        terms = np.empty((len(u), 6))
-        a, b, c = u.T
-        terms[:, 1], terms[:, 2:4], terms[:, 4], terms[:, 5] = (
-            1.0 - a,
-            u[:, 1:],
-            b * b - c * c,
-            b * c,
-        )
-        terms /= 1.0 + (terms[:, 1:2] / HALF_WINDOW) ** 6
-        terms[:, 0] = 1.0
-        return terms
+        """The derivative of log g by its five direction terms, for directions (a, b, c)."""
+        terms = outer(u).reshape(-1, 9).dot(_QUADRATIC)
+        terms[:, :3] = u
+        terms[:, 0] = off_axis = 1.0 - u[:, 0]
+        return terms / (1.0 + (off_axis / HALF_WINDOW) ** 6)[:, None]
 
     def _additive_part(self, axes: np.ndarray) -> np.ndarray:
         """A covariance in the settings lies along the sensor's axes: in a plane, the level two."""

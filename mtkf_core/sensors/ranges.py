@@ -19,10 +19,14 @@ from mtkf_core.sensors.base import (
 from mtkf_core.sensors.geometry import TINY, Corrections, SensorState
 from mtkf_core.sensors.scan import Scan
 
-ALIKE = 0.9  # anchors are of one make, and share most of their calibration
-RANGE_OFFSET = 0.8  # in units of gain_uncertainty, times the usual distance
+ALIKE, SAME = (
+    0.9,
+    0.995,
+)  # anchors are of one make: they share most of an offset, and more of a gain
+RANGE_OFFSET = 3.0  # m in units of gain_uncertainty: a radio's delays are seldom calibrated
+DRIFT = 0.4  # in units of gain_uncertainty: the slow error that the anchors have in common
 FIRST_NOISE = 0.05  # of the range, until a second one shows more
-SLOW_SHARE, SLOW_SECONDS = 0.5, 2.0  # a range's slow error, as a share of its white noise
+SLOW, SLOW_SECONDS = 0.35, 2.0  # m likewise: each anchor's own slow error, and how long it lasts
 
 POWER, EXPONENT = 200.0, 10.0  # prior deviations in units of gain_uncertainty: 10 dB and 0.5
 FADING, SHADOWING, SHADOW_SECONDS = 6.0, 3.0, 10.0  # dB of white and of slow noise
@@ -50,10 +54,13 @@ class Range(_Anchor):
     def set_up(self) -> None:
         u = self.given.gain_uncertainty
         self.blocks = (
-            Block("gain", [0.0], [u], alike=ALIKE),
-            Block("range_offset", [self.given.range_offset], [RANGE_OFFSET * u], True, ALIKE),
+            Block("gain", [0.0], [u], alike=SAME),
+            Block("range_offset", [self.given.range_offset], [RANGE_OFFSET * u], alike=ALIKE),
         )
-        self.track_states = (TrackState(f"slow error of {self.name}", 0.0, 1.0, SLOW_SECONDS),)
+        self.drift = (DRIFT * u if self.given.gain_drift is None else self.given.gain_drift,) * 2
+        self.track_states = (
+            TrackState(f"slow error of {self.name}", 0.0, (SLOW * u) ** 2, SLOW_SECONDS),
+        )
 
     def linearize(
         self,
@@ -66,18 +73,14 @@ class Range(_Anchor):
         gain, offset = scan.mean_gain * corrections.gain, corrections.values["range_offset"][0]
         distance, H = self._distances(x, sensor.origin)
         parts = {"gain": distance[:, -1:] ** 2 / gain**2}
-        white = noise["gain"] * parts["gain"]
         stated = None
         if scan.covariances is None:
             parts["additive"] = np.full((1, 1), gain**-2.0)
-            white = white + noise["additive"] / gain**2
         else:
             stated = scan.covariances / gain**2
-            white = white + noise["stated"] * stated.mean()
-        slow = SLOW_SHARE * np.sqrt(white)
-        H[..., -1] = slow
+        H[..., -1] = 1.0
         G = np.stack([distance + offset, np.ones_like(distance)], axis=-1)
-        predicted = distance + slow * x[..., -1:]
+        predicted = distance + x[..., -1:]
         return Linearization(scan.z / gain - offset, predicted, H, G, parts, stated=stated)
 
     def initiate(

@@ -35,7 +35,7 @@ class Velocity(Custom):
         corrections: Corrections,
         noise: Mapping[str, float],
     ) -> Linearization:
-        straight = super().linearize(x, scan, sensor, corrections, noise)
+        straight = super().linearize(x, scan, sensor, corrections, noise)._replace(gauge=None)
         if not self.track_states:
             return straight
         m, cos, sin = self.m, np.cos(x[..., -1]), np.sin(x[..., -1])

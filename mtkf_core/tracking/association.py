@@ -17,6 +17,7 @@ GATE = 100.0  # a squared Mahalanobis distance past which no pair is worth weigh
 TENTATIVE = 2.0  # if it is not confirmed, and so most often clutter itself
 STALE, AGEING = 2.0, 0.75  # if it was missed in view, and more for each second of that
 JUNIOR = 0.5  # what a tentative track's claim counts for, against a confirmed one's
+FIRST_STEP = 3.0  # and by how many it may fall short, with only one detection so far
 OTHER_LABEL = 2.0  # nats against a label that the track has never had
 HINT = 2.0  # nats for the id that the track had last, and against any other
 LAST_RESORT = 1e-6  # the claim of a track that gets what no other track wants
@@ -85,12 +86,15 @@ def _claim(look: Look, life: Life, j: int, ratio: float, weight: float, keyed: b
     claim = ratio if life.confirmed else JUNIOR * (ratio - TENTATIVE)
     if keyed:
         return max(claim, 3.0 * LAST_RESORT) if weight > 0.5 else 0.0
+    if life.hits == 1 and ratio > -FIRST_STEP:  # its speed is unknown, so no detection fits well
+        return max(claim, LAST_RESORT * (ratio + FIRST_STEP))
     return claim
 
 
 def _candidates(scene: Scene, look: Look) -> tuple[list[int], list[int]]:
     scan, lives, targets = look.scan, scene.lives, scene.settings.targets
-    count, locates = len(scan.z), look.channel.model.locates
+    # A range or a velocity fits too many places to tell two tracks apart.
+    count, locates = len(scan.z), look.channel.model.locates and not look.channel.model.anchor
     if not (count and lives):
         return [], []
     if targets == "by_id":

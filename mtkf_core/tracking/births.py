@@ -71,7 +71,7 @@ def begin(scene: Scene, look: Look, detections: list[int], keys: list[str | None
     if scene.settings.initial_state and scene.track_id == scene.first_id:
         _take_initial_state(scene, first, fit, float(noise[0]))
     elif is_direct:
-        update.place(bank, first.H, first.at_detections(fit), fit.innovation.e, fit.R)
+        update.place(bank, first.H, fit.B, fit.innovation.e, fit.R)
     else:
         first.correct(_as_inliers(fit))
     _add_slow_error(scene, first)

@@ -112,7 +112,14 @@ def _corrections(scene: Scene, channel: Channel) -> Iterator[str]:
     change = {name: scene.calibration.applied[where] for name, where in columns.items()}
     delay, gain, depth, offset, power, exponent = (
         float(change[name][0]) if name in change else 0.0
-        for name in ["delay", "gain", "depth", "range_offset", "reference_power", "path_loss_exponent"]
+        for name in [
+            "delay",
+            "gain",
+            "depth",
+            "range_offset",
+            "reference_power",
+            "path_loss_exponent",
+        ]
     )
     if abs(delay) > NOTABLE:
         yield f"stamps are {1e3 * abs(delay):.0f} ms {'late' if delay > 0.0 else 'early'}"
@@ -124,6 +131,8 @@ def _corrections(scene: Scene, channel: Channel) -> Iterator[str]:
         yield "reports depth as range"
     elif USUAL_TERM * max(abs(depth), np.abs(change.get("direction", 0.0)).max()) > NOTABLE:
         yield "has a gain that depends on direction"
+    if "gain" in change:
+        gain = float(scene.calibration.values(channel.number, scene.calibration.applied)["gain"][0])
     if abs(gain) > NOTABLE:
         share = math.expm1(min(gain, 3.0))
         yield f"reads {abs(share):.1%} {'long' if share > 0.0 else 'short'}"
@@ -220,7 +229,7 @@ def _learned_calibration(scene: Scene, channel: Channel) -> Mapping[str, Any]:
     }
     if "delay" in applied:
         found["delay_uncertainty"] = max(spread["delay"][0], LEAST_UNCERTAINTY)
-    if "gain" in applied:
+    if "gain" in applied or "depth" in applied:
         found["mean_gain"] = model.given.mean_gain * Corrections.of(values).gain
     if "depth" in applied or "direction" in applied:
         found["axis"] = model.axis or "x"

@@ -14,9 +14,9 @@ from mtkf_core.tracking.look import Look
 from mtkf_core.tracking.poses import GAP, Poses
 from mtkf_core.tracking.scene import Scene
 
-SUDDEN, LEAST = 8.0, 0.01  # a step is this many times the usual swerve, and this many radians
+SUDDEN, LEAST = 10.0, 0.02  # a step is this many times the usual swerve, and this many radians
 MEMORY = 20  # poses, of the usual swerve
-EVIDENCE = 3.0  # nats by which the detections must prefer the steady pose
+EVIDENCE = 5.0  # nats by which the detections must prefer the steady pose
 
 
 def settle(scene: Scene, channel: Channel, scan: Scan) -> None:
@@ -29,7 +29,7 @@ def settle(scene: Scene, channel: Channel, scan: Scan) -> None:
     turn = stepped[1:].dot(steady.axes.T)
     shift = stepped[0] - turn.dot(steady.origin)
     moved = before.moved_by(turn, shift).including(poses.times[-1], poses.newest, 0.0)
-    if _swerve(moved.at(t), scan, channel) < _swerve(poses.at(t), scan, channel):
+    if SUDDEN * _swerve(moved.at(t), scan, channel) < 2.0 * _swerve(poses.at(t), scan, channel):
         _move_tracks(scene, turn, shift)
         for other in scene.channels:
             other.poses, other.last = Poses(), None

@@ -42,6 +42,7 @@ class Life:
     viewer: int  # the channel of that one
     hits: int = 0  # how many did
     score: float = BIRTH
+    debt: float = 0.0  # the part of the score that is owed to bad fits
     confirmed: bool = False
     published: float = math.inf  # since when. With one target or ids, each key has one such track
     missed: float = 0.0  # seconds for which its viewer has missed it in view
@@ -67,7 +68,11 @@ class Life:
         least = 1.0 / (1.0 + math.exp(MOST_SCORE))
         score = UNSCORED if math.isnan(score) else min(max(score, least), 1.0 - least)
         frames = 1.0 if first else min(elapsed, period) / min(max(period, FRAMES[0]), FRAMES[1])
-        self.score += frames * (min(fit, MOST_HIT) + math.log(score / (1.0 - score)))
+        # A second detection fits a track of unknown speed badly, and a third can make up for that.
+        fit, before = fit + self.debt, self.debt
+        self.debt = min(fit, 0.0)
+        self.score += self.debt - before
+        self.score += frames * (min(max(fit, 0.0), MOST_HIT) + math.log(score / (1.0 - score)))
 
     def miss(self, t: float, rhythm: Rhythm, in_view: bool) -> None:
         """Its viewer has sent a scan without it. `rhythm` is from before that scan."""

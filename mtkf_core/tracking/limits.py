@@ -11,6 +11,7 @@ from mtkf_core.estimation.bank import Bank
 from mtkf_core.tracking.scene import Scene
 
 NEAREST = 0.03  # of the anchors' extent: nearer their plane, ranges say nothing across it
+RANGE_ERROR = 0.01  # of their extent
 HEIGHT_VARIANCE = 1e-4  # m², of a height that the settings give
 
 
@@ -33,11 +34,16 @@ def is_open(scene: Scene) -> bool:
     return not (scene.mirror is None or _is_pinned(scene) or scene.settings.target_side)
 
 
-def ambiguity(scene: Scene, positions: np.ndarray) -> np.ndarray:
-    """What the covariance must gain to have the mirror image at two standard deviations."""
-    assert scene.mirror is not None
-    side = scene.mirror.side
-    return (positions - scene.mirror.centre).dot(side)[:, None, None] ** 2 * np.outer(side, side)
+def ambiguity(scene: Scene, positions: np.ndarray) -> np.ndarray | float:
+    """What the covariance must gain across flat anchors. An open mirror image lies at 2σ."""
+    mirror = scene.mirror
+    if mirror is None or _is_pinned(scene):
+        return 0.0
+    square = (positions - mirror.centre).dot(mirror.side)[:, None, None] ** 2
+    # An error s in ranges of about r hides a height of √(2 r s), which no linearisation shows.
+    hidden = 2.0 * RANGE_ERROR * mirror.extent**2
+    variance = hidden * hidden / (square + hidden) + square * is_open(scene)
+    return variance * np.outer(mirror.side, mirror.side)
 
 
 def _is_pinned(scene: Scene) -> bool:

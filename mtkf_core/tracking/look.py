@@ -48,6 +48,7 @@ class Look:
         self.channel, self.scan, self.bank = channel, scan, bank
         self.sensor: SensorState = channel.last
         selects, modes = channel.selects, scene.modes
+        self.vectors = modes.slow.stop  # how many states are vectors in the world
         # A track's state is as late as its sensors are on average, so only differences show here.
         lags = None
         if len(scene.channels) > 1 and modes.model.order > 1:
@@ -103,13 +104,19 @@ class Look:
 
     def correct(self, fit: Fit) -> None:
         """Update the bank. No track may be in two pairs."""
-        update.correct(self.bank, fit.tracks, fit.HP, self.at_detections(fit), fit.innovation)
+        change, gauge = (
+            update.correct(self.bank, fit.tracks, fit.HP, fit.B, fit.innovation),
+            self.model.gauge,
+        )
+        if gauge is not None:
+            # The gain turns with the calibration too. So a sensor that stays in one place keeps
+            # B at zero, and its noise cannot pass for evidence.
+            gauge, (k, p) = gauge[fit.tracks] if gauge.ndim == 4 else gauge, gauge.shape[-2:]
+            vectors = change[..., : self.vectors].reshape(len(change), -1, k)
+            moved = (vectors @ gauge.reshape(-1, k, k * p)).reshape(*change.shape[:2], -1, p)
+            self.bank.J[fit.tracks, :, : self.vectors, self.channel.columns] -= moved
 
-    def at_detections(self, fit: Fit) -> np.ndarray:
-        """B with G taken at each pair's detection."""
-        model, B = self.model, fit.B
-        if model.G_measured is not None:
-            change = model.G_measured[fit.detections, None] - model.G[fit.tracks]
-            B = B.copy()
-            B[..., self.channel.columns] += change
-        return B
+    def lift_of(self, tracks: Any) -> np.ndarray:
+        """Each track's Jacobian by its position."""
+        H, m = self.model.H, self.channel.model.m
+        return H[:, :m] if H.ndim == 2 else H[tracks, -1, :, :m]

@@ -45,7 +45,7 @@ def states(scene: Scene, bank: Bank) -> States:
     m, n = modes.model.H.shape
     if modes.model.order and len(late) and (longest := float(np.abs(late).max())):
         P += mean_q(scene, bank)[:, None, None] * modes.transition(longest)[1][:n, :n]
-    if limits.is_open(scene):
+    if scene.mirror is not None:
         P[:, :m, :m] += limits.ambiguity(scene, x[:, :m])
     return States(x, _positive_definite(P), bank.mu.dot(modes.rests), white)
 
@@ -115,7 +115,7 @@ class Rows:
             origin = origin * look.channel.model.locates if m <= 3 else 0.0
             z = scan.z[which].dot(look.sensor.axes[:m].T) if m <= 3 else scan.z[which]
         else:  # the least move of the position that explains the innovation
-            lift = np.linalg.pinv(look.model.H[fit.tracks][:, -1, :, :m], rcond=1e-6)
+            lift = np.linalg.pinv(look.lift_of(fit.tracks), rcond=1e-6)
             e, origin = (lift @ e[:, :, None])[:, :, 0], look.sensor.origin[:m]
             R, R_additive = (lift @ each @ lift.swapaxes(1, 2) for each in (R, R_additive))
             fix = (mu @ look.before[fit.tracks][..., :m])[:, 0] + e

@@ -13,14 +13,13 @@ import numpy as np
 
 from mtkf_core.measurement import Status
 from mtkf_core.tracking.life import Identity, Life
-from mtkf_core.tracking.look import Look
 from mtkf_core.tracking.scene import Scene
 
 if TYPE_CHECKING:
     from mtkf_core.tracking.step import Step
 
 PROOF = 4  # detections that make a track more than chance
-FADE, FADES = 0.3, 20  # a fix within this share of the distance has faded, so many times in a row
+FADE, FADES = 0.15, 20  # a fix within this share of the distance has faded, so many times in a row
 REFUSALS, PATIENCE = 10, 2.5  # after so many, and seconds beyond jump_time, outliers are noise
 
 
@@ -38,9 +37,9 @@ def publish(step: Step, life: Life) -> bool:
     return True
 
 
-def may_begin(step: Step, look: Look, left: list[int]) -> list[int]:
+def may_begin(step: Step, left: list[int]) -> list[int]:
     """Those of the detections without a track that may begin one."""
-    scene, channel, scan, m = step.scene, step.channel, step.scan, len(step.scene.model.H)
+    scene, channel, scan = step.scene, step.channel, step.scan
     own, found = scene.own(), []
     taken = {life.key for life in step.takers if life is not None}
     for j in left:
@@ -51,16 +50,6 @@ def may_begin(step: Step, look: Look, left: list[int]) -> list[int]:
         taken.add(key)
         if key in own and not is_awake(scene, scene.lives[own[key]], scan.t):
             scene.lives[own.pop(key)].forget()
-        if key in own and not (scan.others and scan.others[j]):
-            step.statuses[j] = Status.OUTLIER
-            y = scene.model.H.dot(scene.bank.x[own[key], -1, : scene.modes.slow.start])
-            distance = np.linalg.norm(y - look.sensor.origin[:m] if m <= 3 else y)
-            faded = channel.model.distance(scan.z[j]) * channel.model.given.mean_gain
-            if channel.model.locates and abs(faded / scan.mean_gain) < FADE * distance:
-                channel.fades += 1
-                if channel.fades <= FADES:
-                    step.statuses[j] = Status.DEEP_FADE
-                    continue
         if channel.model.locates or key not in own:
             found.append(j)
     return found
@@ -71,26 +60,37 @@ def settle(step: Step) -> None:
     scene, channel, scan = step.scene, step.channel, step.scan
     if all(status is Status.FUSED for status in step.statuses):
         if step.statuses:
-            channel.refusals = channel.fades = 0
+            channel.refusals = 0
         return
     own, used, elsewhere = scene.own(), False, False
     for j, life in enumerate(step.takers):
         is_other = bool(scan.others and scan.others[j])
+        rival = own.get(step.keys[j])
+        faded = step.statuses[j] is None and rival is not None and _has_faded(step, j, rival)
         if life is not None and life.published == math.inf:
-            rival = own.get(life.key)
-            if not is_other and _takes_over(step, life, rival):
+            if not (is_other or faded and life.hits <= FADES) and _takes_over(step, life, rival):
                 own[life.key], step.statuses[j] = scene.lives.index(life), Status.STARTED
             elif rival is not None:
                 elsewhere |= _stands_beside(step, life, scene.lives[rival], is_other)
-        refusal = Status.OTHER_TARGET if is_other else Status.OUTLIER
-        step.statuses[j] = status = refusal if is_other else step.statuses[j] or refusal
+        refusal = Status.DEEP_FADE if faded else Status.OUTLIER
+        if rival is not None and step.statuses[j] in (Status.WAITING, Status.NO_TRACK):
+            step.statuses[j] = refusal
+        step.statuses[j] = status = Status.OTHER_TARGET if is_other else step.statuses[j] or refusal
         used |= status.used
     _mark_repeated_ids(step)
     if used:
-        channel.refusals = channel.fades = 0
+        channel.refusals = 0
     elif Status.OUTLIER in step.statuses and not elsewhere:
         _count_refusal(step)
     scene.keep([not life.is_forgotten for life in scene.lives])
+
+
+def _has_faded(step: Step, j: int, own: int) -> bool:
+    scene, model, scan = step.scene, step.channel.model, step.scan
+    y = scene.model.H.dot(scene.bank.x[own, -1, : model.n])
+    distance = np.linalg.norm(y - scan.pose[: model.m] if model.m <= 3 else y)
+    seen = model.distance(scan.z[j]) * abs(model.given.mean_gain / scan.mean_gain)
+    return bool(model.locates and seen < FADE * distance)
 
 
 def _takes_over(step: Step, life: Life, place: int | None) -> bool:
@@ -104,6 +104,7 @@ def _takes_over(step: Step, life: Life, place: int | None) -> bool:
         return False
     since = max(life.born, own.located)
     lasted = life.hits >= PROOF and t - since >= scene.settings.jump_time - 1e-9
+    lasted |= step.channel.model.anchor  # its start has waited for that
     if not (lasted or own.hits < life.hits and own.hits < 2 * PROOF):
         return False
     life.identity, life.born, life.published = own.identity, own.born, own.published

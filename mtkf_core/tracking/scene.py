@@ -62,7 +62,9 @@ class Scene:
     def advance(self, t: float, slow_error: tuple[np.ndarray, np.ndarray] | None = None) -> None:
         """Predict all tracks to `t`."""
         if self.lives and t > self.time:
-            self.bank = imm.predict(self.bank, self.modes, t - self.time, self.stretch, slow_error)
+            wanders = any(channel.poses.moved and channel.model.sees for channel in self.channels)
+            dt = t - self.time
+            self.bank = imm.predict(self.bank, self.modes, dt, self.stretch, wanders, slow_error)
         self.time = t
 
     @property
@@ -142,7 +144,8 @@ class Scene:
     def review(self, t: float) -> None:
         """Renew the calibration, and move the tracks to what they would be with it."""
         calibration = self.calibration
-        self.bank.x += self.bank.J.dot(calibration.review(t, [c.distance for c in self.channels]))
+        change = calibration.review(t, [channel.distance for channel in self.channels])
+        self.bank.x += self.bank.J.dot(change)
         for channel in self.channels:
             channel.corrections = Corrections.of(
                 calibration.values(channel.number, calibration.estimate)

@@ -15,11 +15,11 @@ from mtkf_core.sensors.position import SCATTER
 from mtkf_core.tracking import association, births, jumps, learning, limits, roles
 from mtkf_core.tracking.channel import Channel
 from mtkf_core.tracking.life import BIRTH, CONFIRM, Identity, Life
-from mtkf_core.tracking.look import Fit, Look
+from mtkf_core.tracking.look import ALL, Fit, Look
 from mtkf_core.tracking.scene import MAX_TRACKS, Scene
 
 INLIER = 0.5  # the weight from which a detection counts as used
-RESTING = 0.9  # the probability from which a target counts as standing still
+RESTING = 0.0  # the probability from which a target counts as standing still
 
 
 class Step:
@@ -33,6 +33,8 @@ class Step:
         self.statuses: list[Status | None] = [None] * count
         self.takers: list[Life | None] = [None] * count
         self.fits: list[tuple[Look, Fit, bool]] = []  # with whether they began their tracks
+        self.leeway: np.ndarray | None = None
+        self.V: np.ndarray | None = None
         self.revisit: float | None = None
 
     def run(self) -> None:
@@ -61,7 +63,12 @@ class Step:
         if last is None:
             scene.find_mirror(scan.t)
         drifts = scene.lives and scene.model.order and channel.model.locates
-        scene.advance(scan.t, self._slow_error(sensor, last) if drifts else None)
+        slow_error = self._slow_error(sensor, last) if drifts else None
+        if slow_error and channel.poses.moved and channel.model.sees and scene.model.order > 1:
+            rates = slow_error[0] / max(scan.t - channel.rhythm.time, 1e-9)
+            self.leeway = scene.modes.leeway(scene.bank, rates, slow_error[1])
+        self.V = slow_error and slow_error[1]
+        scene.advance(scan.t, slow_error)
         jumps.suspect(scene, channel, scan, poses)
 
     def _slow_error(self, sensor: SensorState, last: SensorState | None) -> tuple[Any, Any]:
@@ -89,13 +96,18 @@ class Step:
         if not pairing.chosen:
             return
         fit = pairing.fit(pairing.chosen)
+        if self.leeway is not None:
+            prior, leeway = scene.bank.mu[fit.tracks], self.leeway[fit.tracks]
+            fit = fit._replace(innovation=scene.modes.excused(prior, fit.innovation, leeway))
         look.correct(fit)
         if self.channel.model.anchor:
             limits.hold(scene, scene.bank, fit.tracks)
         hits = [k for k in pairing.chosen if pairing.weights[k] > INLIER or not self.keyed]
-        teachers = [k for k in pairing.chosen if lives[k].published < math.inf]
+        teachers = [i for i, k in enumerate(pairing.chosen) if lives[k].published < math.inf]
         if teachers:
-            learning.of_sensor(scene, look, pairing.fit(teachers))
+            learning.of_sensor(
+                scene, look, fit.take(ALL if len(teachers) == len(fit.R) else teachers), self.V
+            )
         learning.of_tracks(scene, self.channel, fit.tracks, [lives[k] for k in pairing.chosen])
         resting = scene.bank.mu.dot(scene.modes.rests).tolist()
         revisits = []
@@ -141,7 +153,7 @@ class Step:
         if scan.scores is not None:
             left.sort(key=np.nan_to_num(scan.scores).__getitem__, reverse=True)
         if left and self.keyed:
-            left = roles.may_begin(self, look, left)
+            left = roles.may_begin(self, left)
         if left and scan.extents is not None and model.scatters:
             left = self._beside_none(look, left)
         if not model.given.starts_tracks:
