@@ -7,18 +7,9 @@ import os
 import sys
 from importlib import import_module
 
-from benchmarks import Row
+from benchmarks import show
 
 PARTS = ("core", "auto", "node", "replay")
-
-
-def table(rows: list[Row]) -> str:
-    lines = ["| Measure | Value | Target | Met | Detail |", "|---|---|---|---|---|"]
-    for row in rows:
-        met = "" if row.met is None else "yes" if row.met else "no"
-        value = f"{row.value:.3g} {row.unit}".strip()
-        lines.append(f"| {row.measure} | {value} | {row.target} | {met} | {row.detail} |")
-    return "\n".join(lines)
 
 
 def main() -> int:
@@ -32,8 +23,7 @@ def main() -> int:
     missed = False
     for part in arguments.parts or PARTS:
         rows = import_module(f"benchmarks.{part}").measure(arguments.quick)
-        print(f"\n{table(rows)}", flush=True)
-        missed = missed or any(row.met is not None and not row.met for row in rows)
+        missed |= not show(rows)
     return int(missed)
 
 

@@ -11,7 +11,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from benchmarks.__main__ import table
+from benchmarks import show
 
 PARTS = ("kitti", "mrclam", "speed", "memory")
 
@@ -34,8 +34,7 @@ def main() -> int:
             rows = measure(arguments.data, arguments.quick)
         except (ModuleNotFoundError, FileNotFoundError) as error:
             parser.error(f"{part}: {error}. See --help")
-        print(f"\n{table(rows)}", flush=True)
-        missed = missed or any(row.met is not None and not row.met for row in rows)
+        missed |= not show(rows)
     return int(missed)
 
 

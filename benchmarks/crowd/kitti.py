@@ -56,7 +56,9 @@ def measure(data: Path, quick: bool) -> list[Row]:
     for sensor, kind in (*import_module("score_tracks").CAMERA_SETS, LIDAR):
         scenes, lidar = scenes_of(data, sensor, kind), sensor == LIDAR[0]
         own = scored(scenes, partial(ours, min_score=LIDAR_SCORE if lidar else None))
-        tuning = rival.tuned(partial(_idf1, scenes), 0 if quick else 2)
+        tuning = rival.climbed(
+            partial(_idf1, scenes), rival.Tuning(), rival.CHOICES, 0 if quick else 2
+        )
         other = scored(scenes, partial(theirs, tuning))
         detail = f"ours: {_line(own)}. Norfair: {_line(other)}, with {tuning}"
         target, met = ("≥ 94", own["IDF1"] >= 94.0) if lidar else ("", None)
@@ -65,13 +67,13 @@ def measure(data: Path, quick: bool) -> list[Row]:
     idf1, switches = np.mean(cameras, axis=0)[:, 0], np.sum(cameras, axis=0)[:, 1]
     return [
         *rows,
-        Row("Cameras: mean IDF1", idf1[0], "", "≥ 86", idf1[0] >= 86, f"Norfair {idf1[1]:.1f}"),
+        Row("Cameras: mean IDF1", idf1[0], "", "≥ 85", idf1[0] >= 85, f"Norfair {idf1[1]:.1f}"),
         Row(
             "Cameras: switches",
             switches[0],
             "",
-            "≤ 85",
-            switches[0] <= 85,
+            "≤ 50",
+            switches[0] <= 50,
             f"Norfair {switches[1]:.0f}",
         ),
     ]

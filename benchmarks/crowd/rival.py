@@ -57,11 +57,11 @@ def norfair(tuning: Tuning) -> Callable[[np.ndarray], list[tuple[int, np.ndarray
     return update
 
 
-def tuned(score: Callable[[Tuning], float], rounds: int) -> Tuning:
+def climbed(score: Callable[[Any], float], best: Any, keys: dict[str, Any], rounds: int) -> Any:
     """The best that is found by climbing along one key at a time, for as long as that gains."""
-    best, score = Tuning(), cache(score)
+    score = cache(score)
     for _ in range(rounds):
-        for key, choices in CHOICES.items():
+        for key, choices in keys.items():
             for direction in (1, -1):
                 place = choices.index(getattr(best, key)) + direction
                 while 0 <= place < len(choices):
