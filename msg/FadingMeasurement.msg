@@ -5,11 +5,11 @@
 # distance from that frame's origin, so name the sensor's own frame.
 std_msgs/Header header
 
-# The measured values, one per dimension. With `measures: range`, the distance alone.
+# The measured values, one for each dimension. With `measures: range`, it holds only the distance.
 float64[] z
 
-# The mean of m for this sample. 0: not given, the sensor's setting applies.
+# The mean of m for this sample. If it is 0, the sensor's mean_gain setting applies.
 float64 mean_gain
 
-# The covariance of v, row-major. Empty: not given.
+# The covariance of v, row-major. Leave it empty if it is not known.
 float64[] additive_covariance

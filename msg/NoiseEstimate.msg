@@ -1,13 +1,13 @@
 # What became of one measurement, and what is known of its sensor's noise.
-# The sensor is modelled as z = m * y + v: see FadingMeasurement.
+# FadingMeasurement explains the model z = m * y + v, with its gain m and additive noise v.
 #
-# mean_gain, gain_direction, range_offset and mount_error are the calibration in force: that of
-# the settings, until the data clearly show another. Slow drifts are not estimated.
+# mean_gain, gain_direction, range_offset and mount_error are the calibration that is applied.
+# They keep the values of the settings until the data clearly show others. SensorCalibration also
+# has the delay and the mount's offset.
 #
-# A range is modelled as z = m * (distance + range_offset) + v. Its two covariances are the
-# variance times u u', for the unit vector u from the anchor to the target, so their trace is
-# that variance. Its gain_direction, mount_error and bearing_variance are zero, and its nis
-# averages 1. Until the ranges fix a position, the status is "waiting".
+# Covariances lie along the world's axes. For a range, a bearing, a box or a signal strength, they
+# are those of the position error that the noise amounts to. A range's covariance therefore lies
+# along the line from the anchor to the target, and its trace is the variance of the range.
 
 # The measurement's stamp, and the world frame.
 std_msgs/Header header
@@ -21,7 +21,7 @@ string status
 # The mean of the gain m, whether given or learned.
 float64 mean_gain
 
-# The gain expected for this sample: the mean with its direction term.
+# The gain that was expected for this measurement.
 float64 gain
 
 # The standard deviation of mean_gain, relative to it.
@@ -33,8 +33,8 @@ float64[] gain_direction
 # The length that the sensor adds to every distance.
 float64 range_offset
 
-# The small angles, in radians about the sensor's x, y and z, by which it turns
-# its fixes. In two dimensions only the last is used, about the vertical.
+# The rotation vector by which the sensor turns what it sees, in radians about its own axes.
+# In two dimensions only the last value is used, and it is the angle about the vertical.
 float64[] mount_error
 
 # The variance of the bearing from one sample to the next, in square radians.
@@ -52,9 +52,10 @@ float64[] additive_covariance
 # The weight that the sample was given: about 1 if it was ordinary, near 0 for an outlier.
 float64 outlier_weight
 
-# The normalised innovation squared. In a consistent filter it averages the length of z.
+# The normalised innovation squared. In a consistent filter it averages the number of
+# measured values.
 float64 nis
 
-# How many variational iterations ran, and whether they met the tolerance.
+# For mtg and student_t: how many variational iterations ran, and whether they met the tolerance.
 uint32 iterations
 bool converged

@@ -18,7 +18,8 @@ float64[] covariance
 # One of the constants above.
 uint8 status
 
-# Grows by one each time the track restarts.
+# With one target, this grows each time the track restarts. With many, it is the selected
+# target's id if that is a number of up to nine digits, and otherwise 0.
 uint32 track_id
 
 # How many position coordinates the state begins with. 0 for a custom model.

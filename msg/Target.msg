@@ -7,7 +7,7 @@ uint8 COASTING=2  # it is not being seen: this is a prediction alone
 # The detector's id with `targets: by_id`, and otherwise a number that the tracker gives.
 string id
 
-# The detector's class. Empty: none.
+# The class that the detector has lately given it most often. It is empty if there is none.
 string label
 
 # The position from the state, and the orientation if the detector gives one.

@@ -152,7 +152,7 @@ class SensorSettings:
         0.05,
         number(0.0, 1.0),
         "For auto: the standard deviation of mean_gain, relative to it, which also scales the "
-        "doubt about the rest of the calibration. 0: all of it is exact.",
+        "uncertainty of the mount and the other terms. 0: no calibration is learned.",
     )
     gain_per_axis: bool = define(
         False, FLAG, "Not for auto: each of the sensor's axes has a gain of its own."
@@ -170,14 +170,13 @@ class SensorSettings:
     axis: str | None = define(
         None,
         choice("x", "y", "z", "-x", "-y", "-z"),
-        "For auto: the axis that the sensor looks along. Default: from its first fixes.",
+        "For auto: the axis that the sensor looks along. Default: from its first measurements.",
     )
     gain_drift: float | None = define(
         None,
         number(0.0, 0.3),
-        "For auto: the standard deviation of the gain's slow drift, relative to mean_gain. It is "
-        "not learned, and only widens the covariance. 0: none. Default: 0.7 gain_uncertainty, "
-        "and 0 for a range.",
+        "For auto: the relative standard deviation of the distance's slowly changing error. "
+        "0: none. Default: 0.7 gain_uncertainty, or 0.4 gain_uncertainty for a range.",
     )
     range_offset: float = define(
         0.0,
@@ -188,7 +187,8 @@ class SensorSettings:
         None,
         FLOATS,
         "For auto: the first guess of the rotation vector, in radians about the sensor's x, y "
-        "and z, by which it turns its fixes. In two dimensions only the last counts.",
+        "and z, by which it turns what it sees. In two dimensions, the last value alone is the "
+        "angle about the vertical.",
     )
     bearing_variance: float | None = define(
         None,
@@ -200,8 +200,8 @@ class SensorSettings:
     bearing_drift: float | None = define(
         None,
         number(0.0, 0.3),
-        "For auto: as gain_drift, for the bearing, in radians. 0.1 allows for a bad mount, which a "
-        "lone sensor cannot see. Default: a fifth of gain_uncertainty.",
+        "For auto: the standard deviation of the direction's slowly changing error, in radians. "
+        "Default: 0.2 gain_uncertainty.",
     )
     additive_covariance: Floats | None = define(
         None,

@@ -106,8 +106,8 @@ class Settings:
     track_timeout: float = define(
         values.Unset(10.0),
         positive(math.inf),
-        "Seconds without data until a track ends. Default: 10, or 2 with `targets: many`; for "
-        "auto, at least three periods of a slow sensor.",
+        "Seconds without data until a track ends. Default: 10, or 2 for one of many targets that "
+        "is missed in view; for auto, at least three periods of a slow sensor.",
         live=True,
     )
     history_length: float = define(
@@ -139,7 +139,7 @@ class Settings:
         live=True,
     )
     target_height: float | None = define(
-        None, number(-values.LARGEST), "For ranges: the target's z, if it is known and fixed."
+        None, number(-values.LARGEST), "For ranges and rssi: the target's z, if it is fixed."
     )
     target_side: Floats | None = define(
         None,
@@ -155,7 +155,7 @@ class Settings:
     target_extent: Floats | None = define(
         None,
         EXTENT,
-        "A target's size across and upright; one number is across alone. Default: a point.",
+        "A target's width and height; a single number is the width. Default: a point.",
     )
     target_extents: Mapping[str, Floats] = field(default_factory=dict)  # the same, by label
     ground_height: float | None = define(
