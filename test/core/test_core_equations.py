@@ -1,16 +1,14 @@
-"""Each filter against its equations, written out naively, and against FilterPy."""
+"""Each classic filter against its equations, written out naively, and against FilterPy."""
 
 import math
 
 import numpy as np
 import pytest
-from core_support import FILTERS, constant_velocity, measurements
+from core_support import constant_velocity, measurements
 from numpy.linalg import inv
 from numpy.testing import assert_allclose
 
 from mtkf_core import Measurement, Pose, Tracker, compiled, simulation, smooth
-from mtkf_core.engine.auto import single
-from mtkf_core.engine.auto import state as auto_state
 from mtkf_core.engine.classic import sensor as classic
 
 H, GAIN, R = np.eye(2, 4), 5.5, np.array([[100.0, 50.0], [50.0, 100.0]])
@@ -77,25 +75,6 @@ def test_a_filter_is_its_equations_with_uneven_steps_and_a_moving_sensor(name, s
         assert track.gain_variance[-1] == pytest.approx(memory["beta"] / memory["alpha"])
 
 
-def test_auto_is_its_equations_for_one_step():
-    """With an exact gain and a given q, its first step is a Kalman update with N = σA + τ… + R."""
-    sensor = {"mean_gain": GAIN, "gain_uncertainty": 0, "gain_variance": 0.5}
-    sensor |= {"bearing_variance": 1e-3, "additive_covariance": R}
-    settings = {**simulation.paper().settings, "filter": "auto", "sensors": {"s": sensor}}
-    x, P, z = np.array([100.0, 100.0, 10.0, 10.0]), 100.0 * np.eye(4), np.array([600.0, 570.0])
-    estimate = Tracker(settings).update(0.0, z)
-
-    A, e = np.outer(H @ x, H @ x) + H @ P @ H.T, z - GAIN * H @ x
-    across = GAIN**2 * (np.trace(A) * np.eye(2) - A)
-    S = GAIN**2 * H @ P @ H.T + 0.5 * A + 1e-3 * across + R
-    assert estimate.nis == pytest.approx(e @ inv(S) @ e)
-
-    N = 0.5 * A + 1e-3 * across
-    x, P = kalman_update(x, P, e, N + estimate.additive_covariance)
-    assert_allclose(estimate.state, x)
-    assert_allclose(estimate.covariance, P, atol=1e-9)
-
-
 MODELS = {
     "static": lambda dt: (np.eye(1), np.array([[dt]])),
     "constant_velocity": lambda dt: constant_velocity(dt, 1.0, m=1),
@@ -143,29 +122,19 @@ def test_without_a_random_gain_a_filter_and_its_smoother_are_filterpys(name, mod
         assert_allclose(track.covariance, P, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", ["student_t", "auto"])
-def test_with_its_noise_fixed_an_adaptive_filter_is_filterpys(name):
-    """These always adapt, so their memory is made too long for 40 samples to change it."""
+def test_with_its_noise_fixed_student_t_is_filterpys():
+    """It always adapts, so its memory is made too long for 40 samples to change it."""
     rng = np.random.default_rng(1)
     times, z = np.cumsum(rng.uniform(0.05, 0.5, 40)), 1 + 0.5 * rng.standard_normal((40, 1))
     settings, (x, P), _ = filterpy_run("constant_velocity", 1, times, z)
     settings["sensors"]["s"]["degrees_of_freedom"] = math.inf
-    tracker = Tracker({**settings, "filter": name, "forgetting_factor": 1.0})
-    with_long_memory(tracker, name)
+    tracker = Tracker({**settings, "filter": "student_t", "forgetting_factor": 1.0})
+    noise = classic.learned(tracker._runner._setup, tracker._timeline.history.state, 0)
+    noise[[classic.READY, classic.LEVEL, classic.ALPHA]] = 1.0, 2.0, 1e15
+    noise[classic.SCATTER :] = 1e15 * 0.25
     track = tracker.run(times, z)
     assert_allclose(track.state, x, atol=1e-8)
     assert_allclose(track.covariance, P, atol=1e-8)
-
-
-def with_long_memory(tracker, name):
-    setup, state = tracker._runner.setup, tracker._timeline.history.state
-    if name == "auto":
-        sensor = auto_state.sensor(setup, single.split(setup, state)[0], 0)
-        sensor.count, sensor.additive.precision = 10**15, 1e15
-    else:
-        noise = classic.learned(setup, state, 0)
-        noise[[classic.READY, classic.LEVEL, classic.ALPHA]] = 1.0, 2.0, 1e15
-        noise[classic.SCATTER :] = 1e15 * 0.25
 
 
 def test_a_custom_model_takes_whole_and_partial_steps():
@@ -182,7 +151,7 @@ def test_a_custom_model_takes_whole_and_partial_steps():
 
 @needs_numba
 @pytest.mark.parametrize("scenario", ["paper", "cameras"])
-@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("name", ["mtg", "student_t", "kalman"])
 def test_numba_and_numpy_agree(name, scenario):
     run = simulation.simulate(scenario, seed=2, steps=500)
     settings, rows = {**run.settings, "filter": name}, measurements(run)
@@ -197,6 +166,7 @@ def test_numba_and_numpy_agree(name, scenario):
 def test_numba_and_numpy_smooth_alike():
     compiled.load(compiled.SMOOTHER)
     run = simulation.cameras(1, steps=300)
-    fast, slow = (smooth(run.settings, measurements(run), use_numba) for use_numba in (True, False))
+    settings = {**run.settings, "filter": "mtg"}
+    fast, slow = (smooth(settings, measurements(run), use_numba) for use_numba in (True, False))
     assert_allclose(fast.state, slow.state, atol=1e-9)
     assert_allclose(fast.covariance, slow.covariance, atol=1e-9)
