@@ -21,7 +21,7 @@
         # id: 4                       # which target, if it sees several; or label and min_score
         # mean_gain: 1.0              # what the camera reports for one metre
         # gain_uncertainty: 0.05      # how far off mean_gain may be, as a share of it
-        # bearing_drift: 0.1          # radians; allows for a mount that may be turned
+        # delay: 0.0                  # seconds by which its stamps are late; it is also learned
         # frame: camera_optical       # if the messages' frame id is wrong or empty
         # reliability: best_effort    # hears every publisher; reliable loses less over Wi-Fi
         # depth: 100                  # messages that may queue
