@@ -7,8 +7,11 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterable
-from typing import NamedTuple
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+Contestant = tuple[Callable[[], Any], int]  # and how many measurements a call takes
 
 
 class Row(NamedTuple):
@@ -33,6 +36,17 @@ def figure(
     target = " and ".join(f"at {word} {limit:g}" for word, limit in limits if math.isfinite(limit))
     met = bool(least <= value <= most) if target else None
     return Row(measure, value, unit, target, met, detail)
+
+
+def race(contestants: dict[Any, Contestant], turns: int) -> dict[Any, float]:
+    """Microseconds per measurement."""
+    best = dict.fromkeys(contestants, math.inf)
+    for _ in range(turns + 1):
+        for name, (call, count) in contestants.items():
+            start = time.process_time()
+            call()
+            best[name] = min(best[name], 1e6 * (time.process_time() - start) / count)
+    return best
 
 
 def show(rows: Iterable[Row]) -> bool:

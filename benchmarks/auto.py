@@ -1,103 +1,73 @@
-"""`auto`'s time: without Numba on a follower, on ranges, and beside the last release."""
+"""`auto`'s time and memory: one target beside FilterPy's IMM, and many beside Norfair.
+
+It runs on NumPy alone, so Numba changes none of these figures.
+"""
 
 from __future__ import annotations
 
-import os
-import subprocess
-import sys
+import time
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
-from filterpy.kalman import ExtendedKalmanFilter, KalmanFilter
+from filterpy.kalman import IMMEstimator, KalmanFilter
 
-from benchmarks import Row, circle
-from benchmarks.accuracy import one_sensor, ranges
-from benchmarks.accuracy.cases import Case
-from benchmarks.core import race
-from mtkf_core import Tracker
+from benchmarks import Row, circle, figure, race
+from benchmarks.accuracy import ranges
+from benchmarks.crowd import memory, speed
+from mtkf_core import Measurement, Tracker, simulation
 
-ROOT = Path(__file__).resolve().parents[1]
-TOOLS = ROOT.parent / "shared" / "tools"
-RELEASE = "8887fa2"
+IMM_NOISES = (1e-6, 0.03, 1.5)  # the process noise of FilterPy's three models
 
 
 def measure(quick: bool = False) -> list[Row]:
-    turns = 2 if quick else 9
-    rows = [_anchor_row(turns)]
-    if TOOLS.is_dir():
-        rows.append(_follow_row(turns))
-    else:
-        print(f"The row on `follow` needs {TOOLS}", file=sys.stderr)
-    return rows if quick else rows + _release_rows(turns=5)
-
-
-def _row(label: str, ours: float, theirs: float, most: float) -> Row:
-    ratio, detail = ours / theirs, f"{ours:,.1f} µs against {theirs:,.1f} µs"
-    return Row(label, ratio, "times", f"at most {most:g}", ratio <= most, detail)
-
-
-def _follow_row(turns: int) -> Row:
-    case = one_sensor.rig(one_sensor.load_rigs(TOOLS), "follow", 1)[0]
-    took = race({run: (partial(run, case), len(case.raw)) for run in (_numpy, _kalman)}, turns)
-    return _row("`update` on `follow` without Numba, over FilterPy", *took.values(), most=10)
-
-
-def _numpy(case: Case) -> None:
-    tracker = Tracker(compiled=False)
-    for item in case.measurements:
-        tracker.update(item.t, item.z, pose=item.pose)
-
-
-def _kalman(case: Case) -> None:
-    kalman = KalmanFilter(6, 3)
-    kalman.F, kalman.H = np.eye(6) + np.eye(6, k=3) / 15.0, np.eye(3, 6)
-    for z in case.raw:
-        kalman.predict()
-        kalman.update(z)
-
-
-def _anchor_row(turns: int) -> Row:
-    run = ranges.simulated(0, 8, 3)
-    took = race({one: (partial(one, run), len(run.t)) for one in (_ranges, _extended)}, turns)
-    return _row("`update` with eight anchors, over FilterPy's EKF", *took.values(), most=1)
-
-
-def _ranges(run: ranges.Ranges) -> None:
-    tracker = run.tracker()
-    for t, z, name in zip(run.t.tolist(), run.z[:, None], run.names.tolist(), strict=True):
-        tracker.update(t, z, name)
-
-
-def _extended(run: ranges.Ranges) -> None:
-    def distance(x: np.ndarray, origin: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(x[:3] - origin, keepdims=True)
-
-    def jacobian(x: np.ndarray, origin: np.ndarray) -> np.ndarray:
-        return np.append((x[:3] - origin) / distance(x, origin), np.zeros(3))[None]
-
-    kalman = ExtendedKalmanFilter(6, 1)
-    kalman.x, kalman.Q = np.append(run.truth[0], np.zeros(3)), 1e-3 * np.eye(6)
-    kalman.F = np.eye(6) + np.eye(6, k=3) / ranges.RATE
-    for z, origin in zip(run.z[:, None], run.origins, strict=True):
-        kalman.predict()
-        kalman.update(z, jacobian, distance, args=(origin,), hx_args=(origin,))
-
-
-def _release_rows(turns: int) -> list[Row]:
-    with TemporaryDirectory(prefix="mtkf-benchmark-") as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "mtkf_core"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        times = [[_circle(checkout) for checkout in (ROOT, Path(folder))] for _ in range(turns)]
-    ours, theirs = np.min(times, axis=0)
+    steps, turns = (150, 1) if quick else (900, 5)
+    run = simulation.simulate("dock", 0, steps)
+    rows = list(map(Measurement, run.times.tolist(), run.measurements, [None] * steps, run.poses))
+    fixes = [row.pose.position + row.pose.rotation @ row.z for row in rows]
+    anchors = ranges.simulated(0, 8, 3, seconds=steps / ranges.RATE)
+    contestants = {
+        "auto": partial(_updates, rows),
+        "IMM": partial(_imm, fixes, run.times[1] - run.times[0]),
+        "anchors": anchors.tracked,
+    }
+    took = race({name: (call, steps) for name, call in contestants.items()}, turns)
+    label = "One target and a moving camera: the time of FilterPy's IMM over ours"
+    detail = f"{took['IMM']:.0f} µs against {took['auto']:.0f} µs"
     return [
-        _row(f"`run` with one sensor, over {RELEASE}", ours[0], theirs[0], 1.25),
-        _row(f"`run` with 64 sensors, over {RELEASE}", ours[1], theirs[1], 0.1),
+        figure(label, took["IMM"] / took["auto"], "times", detail, least=1.2),
+        _slowest(rows, turns),
+        figure("A range from one of eight anchors", took["anchors"], "µs"),
+        circle.row("auto", (1, 2, 4, 8) if quick else (1, 2, 4, 8, 16), steps, 1),
+        *speed.measure(quick),
+        *memory.measure(quick),
     ]
 
 
-def _circle(checkout: Path) -> list[float]:
-    command = [sys.executable, circle.__file__, "1", "64"]
-    printed = subprocess.check_output(command, env={**os.environ, "PYTHONPATH": str(checkout)})
-    return [float(word) for word in printed.split()]
+def _updates(rows: list[Measurement]) -> list[float]:
+    """The seconds that each takes."""
+    tracker, clock = Tracker(), [time.thread_time()]
+    for row in rows:
+        tracker.update(row.t, row.z, pose=row.pose)
+        clock.append(time.thread_time())
+    return np.diff(clock).tolist()
+
+
+def _imm(fixes: list[np.ndarray], dt: float) -> None:
+    """It is given the fixes in the world, and their noise."""
+    filters = [KalmanFilter(6, 3) for _ in IMM_NOISES]
+    for kalman, q in zip(filters, IMM_NOISES, strict=True):
+        kalman.F, kalman.H = np.eye(6) + dt * np.eye(6, k=3), np.eye(3, 6)
+        kalman.Q = q * np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.eye(3))
+        kalman.x, kalman.R = np.append(fixes[0], np.zeros(3)), 0.05**2 * np.eye(3)
+    imm = IMMEstimator(filters, np.full(3, 1 / 3), 0.01 + 0.97 * np.eye(3))
+    for z in fixes:
+        imm.predict()
+        imm.update(z)
+
+
+def _slowest(rows: list[Measurement], turns: int) -> Row:
+    """Each update's fastest turn counts, so that the machine's own pauses do not."""
+    took = 1e3 * np.min([_updates(rows) for _ in range(turns)], axis=0)
+    detail = f"{took.max():.2g} ms, at update {took.argmax() + 1}"
+    ratio = took.max() / np.median(took)
+    return figure("The slowest update over the median", ratio, "times", detail, most=50)

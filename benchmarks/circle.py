@@ -1,24 +1,23 @@
-"""Sensors on a circle take turns to see a target that wanders in its middle.
-
-As a script it prints `auto`'s microseconds for a measurement, with each number of sensors given.
-It imports only what every release has, so that it can time another checkout.
-"""
+"""Sensors on a circle take turns to see a target that wanders in its middle."""
 
 from __future__ import annotations
 
-import sys
-import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
+from benchmarks import Contestant, Row, figure, race
 from mtkf_core import Pose, Tracker
 
 
-def contestant(name: str, count: int) -> tuple[Callable[[], Any], int]:
-    """A run of one filter with `count` sensors, and how many measurements it takes."""
-    steps = max(20_000 // count, 1000)
+def row(name: str, counts: Sequence[int], steps: int, turns: int) -> Row:
+    """One filter's time for a measurement, with each number of sensors."""
+    took = race({count: _contestant(name, count, steps) for count in counts}, turns)
+    detail = ", ".join(f"{count}: {value:.4g} µs" for count, value in took.items())
+    return figure(f"`{name}`, 8 sensors against one", took[8] / took[1], "times", detail)
+
+
+def _contestant(name: str, count: int, steps: int) -> Contestant:
     t, sensor = 0.02 * np.arange(steps), np.arange(steps) % count
     origins = 5.0 * np.exp(2j * np.pi * np.arange(count) / count)
     seen = np.sin(0.3 * t) + 1j * np.cos(0.2 * t) - origins[sensor]
@@ -26,13 +25,4 @@ def contestant(name: str, count: int) -> tuple[Callable[[], Any], int]:
     z, poses = np.column_stack([seen.real, seen.imag]), [Pose([o.real, o.imag]) for o in origins]
     settings = {"filter": name, "dimensions": 2, "sensors": {f"s{k}": {} for k in range(count)}}
     rows = t, z + noise, [f"s{k}" for k in sensor], [poses[k] for k in sensor]
-    return (lambda: Tracker(settings, True).run(*rows)), steps
-
-
-if __name__ == "__main__":
-    contestant("auto", 1)[0]()  # loads the compiled code
-    for word in sys.argv[1:]:
-        run, steps = contestant("auto", int(word))
-        start = time.process_time()
-        run()
-        print(1e6 * (time.process_time() - start) / steps)
+    return (lambda: Tracker(settings).run(*rows)), steps

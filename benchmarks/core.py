@@ -1,8 +1,8 @@
-"""The filters' time per measurement, against FilterPy's predict and update.
+"""The classic filters' time per measurement, against FilterPy's predict and update.
 
 All run the paper's scenario: two dimensions, constant velocity, one sensor. `mtg` and `student_t`
-have its settings and the default forgetting factor; `auto` is told the mean gain alone. The
-contestants take turns, and each one's fastest turn counts, in processor time.
+have its settings and the default forgetting factor. The contestants take turns, and each one's
+fastest turn counts, in processor time.
 """
 
 from __future__ import annotations
@@ -11,7 +11,6 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import partial
 from importlib.util import find_spec
@@ -21,7 +20,7 @@ from typing import Any
 import numpy as np
 from filterpy.kalman import KalmanFilter
 
-from benchmarks import Row, circle
+from benchmarks import Row, circle, race
 from mtkf_core import Tracker, simulation
 from mtkf_core.baselines import Problem
 
@@ -30,13 +29,11 @@ RUN = simulation.paper(steps=20_000)
 SLOW_STEPS = 1000  # for all that loops in Python
 SENSOR_COUNTS = (1, 2, 4, 8, 16, 64)
 
-Contestant = tuple[Callable[[], Any], int]  # and how many measurements a call takes
-
 
 def measure(quick: bool = False) -> list[Row]:
     contestants = {
         "FilterPy": (_filterpy, SLOW_STEPS),
-        **{name: (partial(_run, name), len(RUN.times)) for name in ("mtg", "student_t", "auto")},
+        **{name: (partial(_run, name), len(RUN.times)) for name in ("mtg", "student_t")},
         "update": (partial(_update, True), SLOW_STEPS),
         "NumPy": (partial(_update, False), SLOW_STEPS),
     }
@@ -58,7 +55,6 @@ def measure(quick: bool = False) -> list[Row]:
     rows = [
         faster("`Tracker.run`, `mtg`", "mtg", 15),
         faster("`Tracker.run`, `student_t`", "student_t", 8),
-        faster("`Tracker.run`, `auto` with one sensor", "auto", 4),
         faster("`Tracker.update`, `mtg`", "update", 1.5),
         slower("`Tracker.update`, `mtg`, without Numba", "NumPy", 3),
     ]
@@ -66,24 +62,11 @@ def measure(quick: bool = False) -> list[Row]:
         rows.append(slower("Stone Soup's Kalman filter", "Stone Soup"))
     else:
         print("Stone Soup's row needs `scripts/env pip install stonesoup`", file=sys.stderr)
-    rows += [_sensor_row(name, quick) for name in ("mtg", "auto")]
-    return rows if quick else rows + [_compile_row(name) for name in ("mtg", "auto")]
-
-
-def race(contestants: dict[Any, Contestant], turns: int) -> dict[Any, float]:
-    """Microseconds per measurement."""
-    best = dict.fromkeys(contestants, np.inf)
-    for _ in range(turns + 1):
-        for name, (call, count) in contestants.items():
-            start = time.process_time()
-            call()
-            best[name] = min(best[name], 1e6 * (time.process_time() - start) / count)
-    return best
+    rows.append(circle.row("mtg", SENSOR_COUNTS[: 4 if quick else None], len(RUN.times), 2))
+    return rows if quick else [*rows, _compile_row()]
 
 
 def _settings(name: str) -> dict[str, Any]:
-    if name == "auto":
-        return {"dimensions": 2, "sensors.default.mean_gain": PROBLEM.mean_gain}
     return {**RUN.settings, "filter": name, "forgetting_factor": None}
 
 
@@ -128,22 +111,14 @@ def _stone_soup() -> None:
         state = updater.update(SingleHypothesis(prediction, Detection(z, timestamp=now)))
 
 
-def _sensor_row(name: str, quick: bool) -> Row:
-    counts = SENSOR_COUNTS[: 4 if quick else None]
-    contestants = {count: circle.contestant(name, count) for count in counts}
-    took = race(contestants, 2)
-    detail = ", ".join(f"{count}: {value:.4g} µs" for count, value in took.items())
-    return Row(f"`{name}`, 8 sensors against one", took[8] / took[1], "times", detail=detail)
-
-
-def _compile_row(name: str) -> Row:
+def _compile_row() -> Row:
     with TemporaryDirectory() as cache:
         start = time.perf_counter()
         subprocess.run(
-            [sys.executable, "-m", "mtkf_core.compiled", name],
+            [sys.executable, "-m", "mtkf_core.compiled", "mtg"],
             env={**os.environ, "NUMBA_CACHE_DIR": cache},
             capture_output=True,
             check=True,
         )
-    detail = "`student_t` and `kalman` share it" if name == "mtg" else ""
-    return Row(f"Cold compile, `{name}`", time.perf_counter() - start, "s", detail=detail)
+    detail = "`student_t` and `kalman` share it"
+    return Row("Cold compile, `mtg`", time.perf_counter() - start, "s", detail=detail)

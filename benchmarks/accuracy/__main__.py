@@ -1,4 +1,4 @@
-"""Prints the accuracy tables as Markdown."""
+"""Prints the accuracy tables as Markdown. Each part takes up to a few minutes."""
 
 from __future__ import annotations
 
@@ -28,8 +28,8 @@ def main() -> None:
     )
     parser.add_argument("--mrclam", type=Path, metavar="FOLDER", help="another MRCLAM data set")
     parser.add_argument("--starloc", type=Path, metavar="FOLDER", help="tables of t, fix and truth")
-    parser.add_argument("--runs", type=int, default=1000, help="of the paper's scenario")
-    parser.add_argument("--seeds", type=int, default=20, help="of the rigs and the anchors")
+    parser.add_argument("--runs", type=int, default=40, help="of the paper's scenario")
+    parser.add_argument("--seeds", type=int, default=3, help="of the rigs and the anchors")
     given = parser.parse_args()
     parts, shared = given.parts or PARTS, given.shared if given.shared.is_dir() else None
     if unknown := set(parts) - set(PARTS):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,12 @@ def filterpy(cases: list[Case]) -> list[Result]:
         x, P = map(np.concatenate, zip(*(_kalman(case, ratio) for case in sample), strict=True))
         return x[:, :m], P[:, :m, :m]
 
-    ratio = min(RATIOS, key=lambda ratio: metrics.errors(joined(ratio)[0], truth).mean())
+    @cache
+    def error(ratio: float) -> float:
+        return metrics.errors(joined(ratio)[0], truth).mean()
+
+    rough = min(range(1, len(RATIOS), 3), key=lambda k: error(RATIOS[k]))
+    ratio = min(RATIOS[max(rough - 2, 0) : rough + 3], key=error)
     scale = np.quantile(metrics.nees(*joined(ratio), truth), 0.95) / metrics.nees_limit(m)
     return [Result(x, scale * P) for x, P in (_kalman(case, ratio) for case in cases)]
 

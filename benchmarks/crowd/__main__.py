@@ -1,6 +1,7 @@
 """Measures MultiTracker, and prints a Markdown table for each part.
 
-The parts kitti and speed need Norfair: scripts/env pip install --no-deps norfair==2.3.0
+The part kitti needs Norfair: scripts/env pip install --no-deps norfair==2.3.0
+Speed and memory are in `python -m benchmarks auto`.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from pathlib import Path
 
 from benchmarks import show
 
-PARTS = ("kitti", "mrclam", "speed", "memory")
+PARTS = ("kitti", "mrclam")
 
 
 def main() -> int:

@@ -16,8 +16,8 @@ LIFE = 10  # frames
 FLAT = 2.0  # MB: the allocator's own wandering
 
 
-def measure(data: Path, quick: bool) -> list[Row]:
-    return [_growth(mode, 50_000 if quick else 1_000_000) for mode in ("many", "by_id")]
+def measure(quick: bool) -> list[Row]:
+    return [_growth(mode, 5_000 if quick else 200_000) for mode in ("many", "by_id")]
 
 
 def _growth(mode: str, detections: int) -> Row:

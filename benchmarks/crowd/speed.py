@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import sys
 import time
-from collections.abc import Callable
-from pathlib import Path
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
-from benchmarks import Row
+from benchmarks import Row, figure
 from benchmarks.crowd import rival
-from mtkf_core import MultiTracker, compiled
+from mtkf_core import MultiTracker
 
 PERIOD = 0.1  # s
 SPACING = 4.0  # m, between the places that the targets circle
+CROWDS = (20, 50, 100, 200)  # targets
 SETTLING = 20  # frames that are not timed
 TURN = 10  # frames that each contestant does before the next one's turn
 
@@ -29,34 +30,30 @@ def frames_of(targets: int, count: int) -> np.ndarray:
     return truth * rng.normal(1.0, 0.005, (count, targets, 1)) + rng.normal(0.0, 0.03, truth.shape)
 
 
-def measure(data: Path, quick: bool) -> list[Row]:
-    count = 60 if quick else 300
-    few, many = frames_of(20, count), frames_of(200, count)
-    update = rival.norfair(rival.Tuning(distance_threshold=1.5))
-    contestants = {"norfair": (lambda t, z: update(z), few), "numpy": (_ours(False), few)}
-    if compiled.available():
-        contestants |= {"numba": (_ours(True), few), "200": (_ours(True), many)}
+def measure(quick: bool) -> list[Row]:
+    count, few, most = 40 if quick else 300, CROWDS[0], CROWDS[-1]
+    contestants: dict[Any, Any] = {
+        size: (MultiTracker({"targets": "many"}).update, frames_of(size, count)) for size in CROWDS
+    }
+    if find_spec("norfair"):
+        update = rival.norfair(rival.Tuning(distance_threshold=1.5))
+        contestants["Norfair"] = lambda t, z: update(z), frames_of(few, count)
+    else:
+        print("Norfair's row needs `scripts/env pip install --no-deps norfair`", file=sys.stderr)
     ms = _milliseconds(contestants, count)
-
-    def row(measure: str, first: str, second: str, limit: float, most: bool) -> Row:
-        ratio, detail = ms[first] / ms[second], f"{ms[first]:.3g} ms and {ms[second]:.3g} ms"
-        met = ratio <= limit if most else ratio >= limit
-        return Row(measure, ratio, "×", f"{'≤' if most else '≥'} {limit:g}", met, detail)
-
-    rows = [row("20 targets without Numba: our time over Norfair's", "numpy", "norfair", 3, True)]
-    if compiled.available():
-        rows.append(row("20 targets: Norfair's time over ours", "norfair", "numba", 3, False))
-        rows.append(row("200 targets: the time over that of 20", "200", "numba", 15, True))
+    detail = ", ".join(f"{size}: {ms[size]:.3g} ms" for size in CROWDS)
+    label = f"{most} targets: the time over that of {few}"
+    rows = [figure(label, ms[most] / ms[few], "times", detail, most=most / few)]
+    if "Norfair" in ms:
+        label = f"{few} targets: Norfair's time over ours"
+        detail = f"{ms['Norfair']:.3g} ms against {ms[few]:.3g} ms"
+        rows.insert(0, figure(label, ms["Norfair"] / ms[few], "times", detail, least=1.5))
     return rows
 
 
-def _ours(use_numba: bool) -> Callable[..., Any]:
-    return MultiTracker({"targets": "many"}, use_numba).update
-
-
-def _milliseconds(contestants: dict[str, Any], count: int) -> dict[str, float]:
+def _milliseconds(contestants: dict[Any, Any], count: int) -> dict[Any, float]:
     """The median of each one's turns, so that a busy machine slows them alike."""
-    turns: dict[str, list[float]] = {name: [] for name in contestants}
+    turns: dict[Any, list[float]] = {name: [] for name in contestants}
     for first in range(0, count, TURN):
         for name, (update, frames) in contestants.items():
             start = time.process_time()

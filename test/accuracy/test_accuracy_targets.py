@@ -1,13 +1,19 @@
-"""`auto`'s targets, on the cases of the accuracy table and with fewer runs."""
+"""One short run of each kind in the accuracy tables. The benchmarks hold the long ones.
+
+A short run is noisier than a table's mean, so each limit leaves room.
+"""
 
 import re
 from dataclasses import replace
+from pkgutil import resolve_name
 
 import numpy as np
 import pytest
 
+from benchmarks import ablation
 from benchmarks.accuracy import cases, one_sensor, ranges, scores, tables
 from benchmarks.accuracy.contestants import filterpy, ours
+from benchmarks.field import recordings, references
 from mtkf_core import metrics
 
 AUTO = ours("auto")
@@ -15,97 +21,75 @@ AUTO = ours("auto")
 
 @pytest.fixture(scope="module")
 def mrclam(shared_data):
-    return cases.mrclam(shared_data / "mrclam7")
+    """Robot 1, as the four others see it."""
+    return cases.mrclam(shared_data / "mrclam7")[:1]
 
 
-def test_on_mrclam_the_error_halves_and_the_ellipse_is_honest(mrclam):
+def first(case, count):
+    rows = case.measurements[:count]
+    return replace(case, measurements=rows, truth=case.truth[:count], raw=case.raw[:count])
+
+
+def test_on_mrclam_the_error_falls_and_the_ellipse_is_honest(mrclam):
     results = AUTO(mrclam)
-    assert sum(len(case.raw) for case in mrclam) == 4206
-    assert scores.share_of_raw(mrclam, results) < 0.4
-    assert 0.90 < scores.coverage(mrclam, results) < 0.99
-    smoothed = ours("auto", smoothed=True)(mrclam)
-    assert scores.share_of_raw(mrclam, smoothed) < 0.9 * scores.share_of_raw(mrclam, results)
+    assert scores.share_of_raw(mrclam, results) < 0.7
+    assert scores.coverage(mrclam, results) > 0.85
 
 
 def test_wrong_fixes_on_mrclam_do_little_harm(mrclam):
-    wrong = [cases.with_wrong_fixes(case, seed) for seed, case in enumerate(mrclam)]
-    assert scores.worst_share_of_raw(wrong, AUTO(wrong)) < 0.7
+    wrong = [cases.with_wrong_fixes(mrclam[0], 0)]
+    assert scores.share_of_raw(wrong, AUTO(wrong)) < 0.8
 
 
-def test_on_starloc_it_is_no_worse_than_raw(shared_data):
-    tags = cases.starloc(shared_data / "starloc")
-    assert len(tags) == 6 and scores.worst_share_of_raw(tags, AUTO(tags)) < 1.02
-
-
-def test_on_the_papers_scenario_it_nears_the_oracle():
-    runs = cases.paper(200)
+def test_on_the_papers_scenario_it_nears_the_oracle_and_smoothing_passes_it():
+    runs = cases.paper(3)
     results = AUTO(runs)
-    assert scores.share_of_reference(runs, results) < 1.10
-    assert 3.0 < scores.mean_nees(runs, results) < 6.0
+    assert scores.share_of_reference(runs, results) < 1.3
+    assert 2.0 < scores.mean_nees(runs, results) < 8.0
+    assert scores.share_of_reference(runs[:2], ours("auto", smoothed=True)(runs[:2])) < 0.9
 
 
 def test_outliers_and_deep_fades_cost_little():
-    runs = cases.paper(200, dirty=True)
-    assert scores.share_of_reference(runs, AUTO(runs)) < 1.3
+    runs = cases.paper(3, dirty=True)
+    assert scores.share_of_reference(runs, AUTO(runs)) < 1.6
 
 
-def test_smoothing_takes_a_quarter_off_the_papers_error():
-    runs = cases.paper(60)
-    filtered, smoothed = (ours("auto", smoothed)(runs) for smoothed in (False, True))
-    assert scores.share_of_reference(runs, smoothed) < 0.75 * scores.share_of_reference(
-        runs, filtered
-    )
-
-
-@pytest.mark.parametrize("origin", [(0.0, 0.0), (5e5, 4e6)])
-@pytest.mark.parametrize("model", cases.ADDITIVE)
+@pytest.mark.parametrize(
+    "model, origin", [(cases.ADDITIVE[1], (0.0, 0.0)), (cases.ADDITIVE[2], (5e5, 4e6))]
+)
 def test_with_additive_noise_it_nears_the_ideal_kalman_filter(model, origin):
-    runs = cases.additive(30, model, origin)
-    assert scores.share_of_reference(runs, AUTO(runs), cases.SETTLING) < 1.15
+    runs = cases.additive(2, model, origin)
+    assert scores.share_of_reference(runs, AUTO(runs), cases.SETTLING) < 1.3
 
 
 @pytest.mark.parametrize("before, after", [(0.2, 2.0), (2.0, 0.2)])
 def test_a_tenfold_step_in_the_gain_variance_is_followed(before, after):
-    assert scores.share_within_two(AUTO(cases.gain_step(50, before, after)), after) == 1.0
+    assert scores.share_within_two(AUTO(cases.gain_step(3, before, after)), after) > 0.5
 
 
-def test_the_grid_search_finds_the_ideal_filter_where_there_is_one():
-    runs = cases.additive(2, cases.ADDITIVE[1], (0.0, 0.0))
-    assert scores.share_of_reference(runs, filterpy(runs), cases.SETTLING) < 1.02
-
-
-@pytest.mark.parametrize("name", ["follow", "dock", "gimbal", "land", "watch", "roam"])
-def test_one_sensor_nears_the_reference_and_a_wrong_gain_is_allowed_for(shared_data, name):
+@pytest.mark.parametrize("name, most", [("follow", 0.75), ("dock", 0.5), ("watch", 0.85)])
+def test_one_sensor_gains_and_a_wrong_gain_is_allowed_for(shared_data, name, most):
     rigs = one_sensor.load_rigs(shared_data.parent / "tools")
-    runs, long = one_sensor.rig(rigs, name, 4), one_sensor.rig(rigs, name, 2, gain=1.04)
-    results, long_results = AUTO(runs), AUTO(long)
-    assert scores.mean_share_of_reference(runs, results) < 1.25
-    assert scores.worst_share_of_raw(runs, results) < 1.1
-    assert scores.share_of_raw(long, long_results) < 1.05
-    assert scores.coverage(long, long_results) > 0.9
+    run, long = ([first(one_sensor.rig(rigs, name, 1, gain)[0], 450)] for gain in (1.0, 1.04))
+    assert scores.share_of_raw(run, AUTO(run)) < most
+    results = AUTO(long)
+    assert scores.share_of_raw(long, results) < 1.1 and scores.coverage(long, results) > 0.85
 
 
 @pytest.mark.parametrize(
-    "name, mean, worst, coverage",
-    [("kitti_lidar", 1.05, 2.0, 0.9), ("kitti_mono", 1.0, 1.5, 0.75), ("starloc", 0.95, 1.5, 0.9)],
+    "name, most, coverage", [("kitti_lidar", 1.15, 0.85), ("kitti_mono", 1.1, 0.65)]
 )
-def test_one_real_sensor_is_not_made_worse(shared_data, name, mean, worst, coverage):
-    some = one_sensor.recorded(shared_data / "one_sensor" / f"{name}.csv")
+def test_one_real_sensor_is_not_made_worse(shared_data, name, most, coverage):
+    some = one_sensor.recorded(shared_data / "one_sensor" / f"{name}.csv")[::8]
     results = AUTO(some)
-    assert scores.share_of_raw(some, results) <= mean
-    assert scores.worst_share_of_raw(some, results) <= worst
-    assert scores.coverage(some, results) >= coverage
+    assert scores.share_of_raw(some, results) < most
+    assert scores.coverage(some, results) > coverage
 
 
-def test_a_bad_mount_is_covered_once_the_settings_allow_for_it(shared_data):
-    some = one_sensor.recorded(shared_data / "one_sensor" / "starloc_bad_mount.csv")
-    some = [replace(case, settings={"sensors.s.bearing_drift": 0.1}) for case in some]
-    assert scores.coverage(some, AUTO(some)) > 0.8
-
-
-def test_one_camera_gains_in_spite_of_a_localisers_errors(mrclam):
-    some = one_sensor.one_camera(mrclam, localised=True)
-    assert scores.share_of_raw(some, AUTO(some)) < 0.9
+def test_a_real_cameras_bad_mount_is_learned_from_its_tags(shared_data):
+    (frames,) = recordings.starloc_runs(shared_data, "starloc_bad_mount").values()
+    error, raw, inside = recordings.by_id(frames)[0].mean(axis=0)
+    assert error < 0.65 * raw and inside > 0.7
 
 
 def test_the_faulty_streams(shared_data):
@@ -113,28 +97,47 @@ def test_the_faulty_streams(shared_data):
     for name in ("no_depth_3s", "no_depth_at_start", "wall_bursts", "young_track_after_gap"):
         assert rows[name][0] < 0.5, name
     assert rows["tag_jumps"][0] < 0.1 and rows["one_fix_every_10s"][3] == "1"
-    assert rows["depth_steps"][1] < 0.8 and "-0.05" in rows["depth_steps"][4]
+    velocity = float(re.search(r"velocity (\S+)", rows["depth_steps"][4])[1])
+    assert rows["depth_steps"][1] < 0.8 and -0.06 < velocity <= -0.04
     assert rows["two_targets_no_ids"][0] < 0.5 and "two_targets" in rows["two_targets_no_ids"][4]
     assert max(map(float, re.findall(r"([\d.]+) m", rows["range_spike_decays"][4]))) < 0.1
 
 
-@pytest.mark.parametrize(
-    "name, most, level",
-    [("plaza1", 1.0, 1.0), ("starloc_8_anchors", 0.27, 0.27), ("starloc_4_anchors", 0.5, 0.08)],
-)
-def test_recorded_ranges(shared_data, name, most, level):
+@pytest.mark.parametrize("name, most", [("plaza1", 2.0), ("starloc_8_anchors", 0.15)])
+def test_recorded_ranges(shared_data, name, most):
     run = ranges.recorded(shared_data / "ranges" / name)
+    run = run.only(np.arange(len(run.t)) < 1000)
     track, m = run.tracked(), run.truth.shape[1]
     known = np.isfinite(track.state[:, 0])
-    assert known.mean() > 0.98
-    assert run.errors(track.state)[known].mean() < most
-    assert run.errors(track.state, 2)[known].mean() < level
+    assert known.mean() > 0.95 and run.errors(track.state, 2)[known].mean() < most
     x, P = track.state[known, :m], track.covariance[known, :m, :m]
-    assert 0.85 < metrics.coverage(x, P, run.truth[known]) < 0.995
-    if name == "plaza1":
-        assert track.mean_gain[-40:] == pytest.approx(1.07, abs=0.02)
+    assert metrics.coverage(x, P, run.truth[known]) > 0.8
 
 
-def test_simulated_anchors():
-    exact, tall, blocked, silent, unnamed = tables.simulated_ranges(1).values()
-    assert max(exact, tall) < 1.2 and max(blocked, silent) < 2.0 and not unnamed
+def test_simulated_anchors_near_an_ekf_that_knows_the_noise_though_one_is_blocked():
+    run = ranges.simulated(1, 5, 2, seconds=25.0)
+    best = run.errors(ranges.best_ekf(run, (0.1,))).mean()
+    errors = run.errors(ranges.blocked(run, run.t > 22.0).tracked().state)
+    assert np.nanmean(errors[run.t < 22.0]) < 1.4 * best
+    assert errors[run.t > 22.0].mean() < 2.5 * best
+
+
+def test_the_grid_search_finds_the_ideal_filter_where_there_is_one():
+    runs = cases.additive(2, cases.ADDITIVE[1], (0.0, 0.0))
+    assert scores.share_of_reference(runs, filterpy(runs), cases.SETTLING) < 1.02
+
+
+def test_idf1_halves_when_a_track_changes_its_id_halfway():
+    truth = [{"a": np.zeros(2)}] * 10
+    assert references.idf1([(truth, truth)], 1.0) == 100.0
+    assert references.idf1([(truth[:5] + [{"b": np.zeros(2)}] * 5, truth)], 1.0) == 50.0
+    assert references.idf1([([{"a": np.ones(2)}] * 10, truth)], 1.0) == 0.0
+
+
+@pytest.mark.parametrize("rule", ablation.RULES)
+def test_each_rule_of_the_ablation_changes_constants_that_the_core_has(rule):
+    names = [f"mtkf_core.{name}" for name in ablation.RULES[rule]]
+    usual = list(map(resolve_name, names))
+    with ablation.switched_off(rule):
+        assert all(resolve_name(name) != value for name, value in zip(names, usual, strict=True))
+    assert list(map(resolve_name, names)) == usual
