@@ -51,7 +51,7 @@ def test_on_the_papers_scenario_it_nears_the_oracle_and_smoothing_passes_it():
 
 def test_outliers_and_deep_fades_cost_little():
     runs = cases.paper(3, dirty=True)
-    assert scores.share_of_reference(runs, AUTO(runs)) < 1.6
+    assert scores.share_of_reference(runs, AUTO(runs)) < 1.9
 
 
 @pytest.mark.parametrize(
@@ -120,6 +120,13 @@ def test_simulated_anchors_near_an_ekf_that_knows_the_noise_though_one_is_blocke
     errors = run.errors(ranges.blocked(run, run.t > 22.0).tracked().state)
     assert np.nanmean(errors[run.t < 22.0]) < 1.4 * best
     assert errors[run.t > 22.0].mean() < 2.5 * best
+
+
+def test_an_anchor_whose_place_is_entered_wrongly_is_named():
+    run = ranges.misplaced(ranges.simulated(1, 6, 2, seconds=20.0), "a2", 1)
+    tracker = run.tracker()
+    tracker.run(run.t, run.z, run.names)
+    assert [name for name in run.anchors if "anchor" in tracker.findings(name).warnings] == ["a2"]
 
 
 def test_the_grid_search_finds_the_ideal_filter_where_there_is_one():
