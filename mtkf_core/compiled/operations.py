@@ -25,7 +25,6 @@ from mtkf_core.compiled.matrices import (
     new_vector,
     vector_view,
 )
-from mtkf_core.engine.auto import state
 from mtkf_core.models import motion
 
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -168,11 +167,6 @@ def _usual_transition(model, dt):
 @implements(motion.unit_transition)
 def _unit_transition(model, dt):
     return motion.transition(model, 1.0, dt)
-
-
-@implements(state.visit)
-def _visit(setup, known, followed, index):
-    return state.new_visit(setup, known, followed, index)
 
 
 @implements(algebra.zeros)

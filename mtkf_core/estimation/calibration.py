@@ -20,9 +20,11 @@ ODDS = 3.0  # nats of evidence that a block needs to be applied. It then stays d
 MOST = 150.0  # errors are correlated, so any number of a sensor's detections count as this many
 MEMORY = 120.0  # seconds of observation, over which evidence fades
 DRIFT_TIME = 2e4  # s in which a term that is being observed may drift by its prior's spread
-REVIEW, NEWS = 1.0, 0.5  # the estimate is renewed after this many seconds, or this many nats
+REVIEW, NEWS = 1.0, 0.5  # the estimate is renewed after this many seconds, or nats for each sensor
+GUESSED = ("reference_power", "path_loss_exponent")  # always applied: their settings only guess
 LARGE = ("delay", "mount_error")  # the blocks that can be far beyond their prior
-UNSEEN = 0.25  # the probability, in the published covariance, of a fault that has not shown yet
+FAINT = 0.1  # nats a detection: fainter information is mostly the motion model's own misfit
+UNSEEN = 0.2  # the probability, in the published covariance, of a fault that has not shown yet
 ABSURD = 1e12  # times the prior's information: a second of data cannot hold that much
 # Where blocks explain the same, the one that moves the target most is dropped first.
 ORDER = ("direction", "depth", "gain", "range_offset", "mount_error", "mount_offset", "delay")
@@ -86,7 +88,9 @@ class CalibrationFilter:
     def is_due(self, t: float) -> bool:
         if t - self._reviewed >= REVIEW:
             return True
-        return self._weight * float(np.vdot(self.covariance, self._new_information)) > NEWS
+        return self._weight * float(np.vdot(self.covariance, self._new_information)) > NEWS * len(
+            self.blocks
+        )
 
     def review(self, t: float, distances: Sequence[float]) -> np.ndarray:
         """Work in what was gathered, and choose what to apply. Returns the change of `estimate`."""
@@ -107,8 +111,11 @@ class CalibrationFilter:
         self._absorb(min(t - self._reviewed, REVIEW), spread, scale)
         self._reviewed, before = t, self.estimate
         self._weight = weight = 1.0 / (1.0 + self._count / (MOST * len(self.blocks)))
-        covariance = np.linalg.inv(self._precision + weight * scale * self._information)
-        mean = covariance.dot(weight * spread * self._evidence)
+        information = scale * self._information
+        faint = (FAINT * self._count / len(self.blocks) + 1e-9) * np.eye(len(spread))
+        credit = weight * np.linalg.solve(information + faint, information).T
+        covariance = np.linalg.inv(self._precision + credit.dot(information))
+        mean = covariance.dot(credit.dot(spread * self._evidence))
         applied, remaining = self._select(mean, covariance)
         left = mean - applied
         self.estimate, self.applied = spread * mean, spread * applied
@@ -140,7 +147,7 @@ class CalibrationFilter:
             precision = np.linalg.inv(own)
             fit = value.dot(precision).dot(value)
             evidence = 0.5 * (fit + np.linalg.slogdet(own)[1] - prior_log_det)
-            if evidence > (1e-6 if name in self.names else ODDS):
+            if evidence > (1e-6 if name in self.names else ODDS) or name in GUESSED:
                 names.add(name)
             else:
                 gain = precision.dot(rows)

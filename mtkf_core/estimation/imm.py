@@ -44,6 +44,15 @@ def predict(
     return Bank(x, P, F @ J, mu, bank.q, bank.reach, bank.moved, bank.rested, bank.shares)
 
 
+def look_ahead(bank: Bank, modes: Modes, dt: float, stretch: float) -> Bank:
+    """As `predict`, but a target goes on as it does now. A change of mode only widens P."""
+    later = predict(bank, modes, dt, stretch)
+    if modes.model.order > 1:
+        straight = bank.mean().dot(modes.transition(dt)[0][-1].T)
+        later.x += (straight - later.mean())[:, None]
+    return later
+
+
 def moments(bank: Bank, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """x, P and J of mixtures of the modes: one for each row of `weights`, which is (T, rows, M)."""
     (count, modes, n, p), rows = bank.J.shape, weights.shape[1]

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ ENTERED = np.array([0.1, 0.1, 0.3, 0.3, 0.1, 0.1])  # how often it follows anoth
 FIRST = np.array([0.25, 0.25, 0.2, 0.15, 0.1, 0.05])  # its probability in a new track
 FIRST_SPEED = np.array([0.0, 0.0, 0.03, 0.1, 0.3, 1.0])  # in distances from the sensor a second
 
-FIRST_AGILITY, MANOEUVRE = 0.05, 0.3  # √q as a share of that distance: the first, and the least
+FIRST_AGILITY, MANOEUVRE = 0.03, 0.15  # √q as a share of that distance: the first, and the least
 REST = 5.0  # s: a target at rest is expected to stay for this long, and as long as it has stayed
 MEMORY = 10.0  # seconds of motion from which q is learned
 FRAME = 0.1  # s: the times here are for sensors at least this fast, and stretch for slower ones
@@ -42,6 +42,15 @@ PLAUSIBLE = 1.0
 MOVER = 2.0
 BRISK = 0.1
 RENEWAL = 1.0  # seconds in which a target that moves renews it
+
+
+class Habits(NamedTuple):
+    """What a scene's targets have usually done, which is the prior of a new one."""
+
+    count: int = 0
+    rest: float = 0.5  # the share of the time that they stand still
+    q: float | None = None
+    speed: float | None = None  # while they move
 
 
 class Modes:
@@ -90,6 +99,8 @@ class Modes:
         rates = ENTERED[chosen] * (1.0 - self._eye)
         starts = rates * np.outer(self.rests, self.moves)
         self._starts = starts / (starts.sum(axis=1, keepdims=True) + 1e-300)
+        usual = (ENTERED * LASTS)[chosen][self.moves]
+        self._usual = usual / (usual.sum() or 1.0)
         rates -= starts
         self._rates = rates / rates.sum(axis=1, keepdims=True) / LASTS[chosen, None]
 
@@ -179,16 +190,21 @@ class Modes:
         )
         if self.learns_q:
             ratios = q[tracks][:, self.moves] / bank.q[tracks, None]
-            pull = (mu[:, self.moves] * np.log(ratios)).sum(axis=1)
+            # Where the data say nothing the modes keep their usual shares, and q must stay.
+            logs = np.log(ratios)
+            pull = (mu[:, self.moves] * (logs - logs.dot(self._usual)[:, None])).sum(axis=1)
             bank.q[tracks] *= np.exp(pull * dt / (moved + dt + RENEWAL))
 
-    def start(self, bank: Bank, stretch: float, usual_q: float | None) -> None:
+    def start(self, bank: Bank, stretch: float, habits: Habits) -> None:
         """Give new tracks their q, and each mode its prior for the velocity and acceleration."""
         m, n = self.model.H.shape
-        bank.mu[:] = FIRST[self.chosen] / FIRST[self.chosen].sum()
-        first_q = usual_q or self.settings.initial_process_noise
+        odds = FIRST[self.chosen] * np.where(self.moves, 1.0 - habits.rest, habits.rest)
+        bank.mu[:] = odds / odds.sum()
+        first_q = habits.q or self.settings.initial_process_noise
         bank.q[:] = first_q or self._q_of(FIRST_AGILITY * bank.reach, stretch)
         speeds = bank.reach[:, None] * FIRST_SPEED[self.chosen]
+        if habits.speed and self.model.order > 1:  # the two calmest modes move as others have
+            speeds[:, self.moves.argmax() :][:, :2] = habits.speed * np.array([0.7, 1.4])
         for i in range(m, n if self.model.order else 0):
             bank.P[:, :, i, i] = speeds * speeds
 

@@ -12,7 +12,9 @@ from mtkf_core.filters import scoring
 
 LEAST_OUTLIERS, MOST_OUTLIERS = 0.005, 0.3
 OUTLIER_MEMORY = 50  # detections
+EDGE = 16.0  # a NIS
 GIVEN = 2.0  # the precision of a variance that the settings give, as if from four samples
+BURSTY = scoring.Temper(1e9, 1.0, scoring.VAGUE)
 RESOLUTION = 1e-12  # no variance falls below this share of its first guess
 
 
@@ -45,9 +47,13 @@ class Noise:
     ) -> None:
         """One step of Fisher scoring. `parts` is (pairs, names, d, d), and sums to each R."""
         count, modes, d = innovation.e.shape
-        weights, u = innovation.weights[:, None, :], innovation.u[..., 0]
+        # Outliers that are common are noise too, and count as far as the edge of the inliers.
+        u, common = innovation.u[..., 0], (self.outlier_rate / MOST_OUTLIERS) ** 2
+        doubtful = common * (innovation.mu - innovation.weights)
+        weights = (innovation.weights + doubtful)[:, None, :]
+        capped = innovation.weights + doubtful * EDGE / (EDGE + innovation.nis)
         S_inverse = (weights @ innovation.S_inverse.reshape(count, modes, -1)).reshape(-1, 1, d, d)
-        spread = (u.swapaxes(1, 2) * weights) @ u
+        spread = (u.swapaxes(1, 2) * capped[:, None, :]) @ u
         # The score of a log variance is ½ tr((u uᵀ − S⁻¹) part), and its information ½ tr(shares²).
         shares = S_inverse @ parts
         found = np.einsum("pij,pkij->k", spread, parts).tolist()
@@ -55,11 +61,26 @@ class Noise:
         squares = np.einsum("pkij,pkji->k", shares, shares).tolist()
         for name, a, b, square in zip(names, found, expected, squares, strict=True):
             variance = self._variances[name]
-            scoring.learn(variance, 0.5 * (a - b), 0.5 * square, b / count, rho, scoring.NOISE)
+            scoring.learn(
+                variance,
+                0.5 * (a - b),
+                0.5 * square,
+                b / count,
+                1.0 - (1.0 - rho) * 0.1 if name == "jitter" else rho,
+                BURSTY if name == "jitter" else scoring.NOISE,
+            )
             self.values[name] = variance.value = max(variance.value, self._floors[name])
-        outliers = count - float(weights.sum())
+        outliers = count - float(innovation.weights.sum())
         rate = (OUTLIER_MEMORY * self.outlier_rate + outliers) / (OUTLIER_MEMORY + count)
         self.outlier_rate = min(max(rate, LEAST_OUTLIERS), MOST_OUTLIERS)
+
+    def admit(self, names: Sequence[str], parts: np.ndarray, e: np.ndarray) -> None:
+        """Raise the variance whose part is most nearly along e, until e is at the inliers' edge."""
+        along = parts.dot(e).dot(e) / e.dot(e)
+        k = int((along / (np.einsum("kii->k", parts) + 1e-300)).argmax())
+        if 0.0 < EDGE * along[k] < e.dot(e):
+            variance = self._variances[names[k]]
+            self.values[names[k]] = variance.value = variance.value * e.dot(e) / (EDGE * along[k])
 
     def inflate(self, factor: float) -> None:
         """Take the sensor to be this much noisier, and learn its noise anew from there."""

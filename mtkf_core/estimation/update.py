@@ -13,7 +13,7 @@ import numpy as np
 
 from mtkf_core.estimation.bank import Bank
 
-DEGREES, WIDTH = 2.0, 4.0  # an outlier's density is Student's t, this many times as wide
+DEGREES, WIDTH = 2.0, 3.0  # an outlier's density is Student's t, this many times as wide
 LEAST = 1e-300
 LEAST_MODE = 1e-12  # no mode's probability falls below this
 
@@ -34,7 +34,7 @@ class Innovation(NamedTuple):
         return Innovation(*(values[pairs] for values in self))
 
 
-def innovate(e: np.ndarray, S: np.ndarray, mu: np.ndarray, outlier_rate: float) -> Innovation:
+def innovate(e: np.ndarray, S: np.ndarray, mu: np.ndarray, outlier_rate: Any) -> Innovation:
     """`S` includes the measurement noise."""
     d = e.shape[2]
     S_inverse, log_det = np.linalg.inv(S), np.linalg.slogdet(S)[1]
@@ -72,6 +72,23 @@ def correct(
     bank.P[tracks] = 0.5 * (P + P.swapaxes(2, 3))
     bank.mu[tracks] = innovation.mu
     return change
+
+
+def restore(
+    bank: Bank, tracks: Any, i: int, x: np.ndarray, P: np.ndarray, J: np.ndarray, share: np.ndarray
+) -> None:
+    """Give back a share of what an update has learned of state i, which had this x, P and J.
+
+    The other states keep their regression on it. With a share of 1 it is only considered.
+    """
+    covariance = bank.P[tracks, :, i]
+    slope = covariance / (covariance[..., i, None] + LEAST)
+    bank.x[tracks] += slope * (share * (x - bank.x[tracks, :, i]))[..., None]
+    bank.J[tracks] += (
+        slope[..., None] * (share[..., None] * (J - bank.J[tracks, :, i]))[..., None, :]
+    )
+    regained = (share * (P - covariance[..., i]))[..., None, None]
+    bank.P[tracks] += regained * slope[..., None] * slope[..., None, :]
 
 
 def place(bank: Bank, H: np.ndarray, B: np.ndarray, e: np.ndarray, R: np.ndarray) -> None:

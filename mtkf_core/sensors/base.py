@@ -60,6 +60,7 @@ class Linearization(NamedTuple):
     stated: np.ndarray | None = None  # (N, d, d): a part of R that the messages give
     fixed: np.ndarray | None = None  # (N, d, d): a part of R that is not learned
     used: np.ndarray | None = None  # (N, d): 0 for a value that is missing, else 1
+    considered: int | None = None  # a state that this sensor cannot tell from the target's motion
 
 
 class Sighting(NamedTuple):
@@ -137,6 +138,11 @@ class MeasurementModel(ABC):
     def first_noise(self, distance: float, step: float | None) -> dict[str, float]:
         """A guess at each variance, from the usual step between two detections if it is known."""
 
+    @property
+    def rank(self) -> int:
+        """How many directions of the position or the velocity one detection pins down."""
+        return self.m
+
     def distance(self, z: np.ndarray) -> float:
         """How far a target is that gives this row of a scan. NaN if it does not say."""
         return math.nan
@@ -160,7 +166,7 @@ class MeasurementModel(ABC):
         return other
 
     def _axis_of(self, z: np.ndarray) -> str:
-        heading = (z / lengths(z)).sum(axis=0)
+        heading = (z / lengths(z)).sum(axis=0) * self.given.mean_gain
         along = int(np.abs(heading).argmax())
         return self.given.axis or ("-" if heading[along] < 0.0 else "") + "xyz"[along]
 

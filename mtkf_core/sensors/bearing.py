@@ -36,6 +36,10 @@ class Bearing(MeasurementModel):
     def set_up(self) -> None:
         self.blocks, self.drift = self._rigid_blocks(), (0.0, self._drifts()[1])
 
+    @property
+    def rank(self) -> int:
+        return self.m - 1
+
     def linearize(
         self,
         x: np.ndarray,

@@ -90,7 +90,18 @@ class Box(MeasurementModel):
         parts = {"bearing": np.diag([1.0] * 4 + [0.0] * (d - 4))}
         parts["gain"] = (sizes * sizes)[:, :, None] * np.eye(d)
         gauge = rigid_gauge(sensor, corrections)[: self.m, : self.m]
-        return Linearization(measured, predicted, H, G, parts, gauge, fixed=fixed, used=used)
+        return Linearization(
+            measured,
+            predicted,
+            H,
+            G,
+            parts,
+            gauge,
+            None,
+            fixed,
+            used,
+            n if ground is None else None,
+        )
 
     def initiate(
         self,

@@ -38,11 +38,14 @@ class Doppler(Position):
         H[..., m, :m], H[..., m, m : 2 * m] = (v - rate * u) / distance, u
         parts = {name: _bordered(part) for name, part in fix.parts.items()}
         parts["range_rate"] = np.diag([0.0] * m + [1.0])
+        # Only the mount's place is told by the range rate: the lever arm has a speed of its own.
+        G = _bordered(fix.G, columns=0)
+        G[..., m, 4:7] = -(H[..., m, :m].dot(sensor.axes[:m]) + u.dot(sensor.turning[:m]))
         return Linearization(
             np.column_stack([fix.measured, np.where(known, rates, 0.0)]),
             np.concatenate([fix.predicted, rate], axis=-1),
             H,
-            _bordered(fix.G, columns=0),
+            G,
             parts,
             fix.gauge,
             None if fix.stated is None else _bordered(fix.stated),

@@ -100,7 +100,7 @@ class Position(Custom):
         gauge[:, :, 7] = EYE
         G = rigid_jacobian(seen, sensor, corrections, gauge)
         G[:, :, 8:13] = (seen + offset * u[count:])[:, :, None] * terms[count:, None, :]
-        G[:, :, 8] -= USUAL_OFF_AXIS * seen
+        G[:, :, 8] -= USUAL_OFF_AXIS * (seen + offset * u[count:])
         G[:, :, 13] = u[count:]
         G[:, :, 7] += offset * u[count:]
         # The depth term's prior is wide, so its own slope in y counts too: that of y (1 − a).

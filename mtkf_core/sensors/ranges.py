@@ -30,11 +30,17 @@ SLOW, SLOW_SECONDS = 0.35, 2.0  # m likewise: each anchor's own slow error, and 
 
 POWER, EXPONENT = 200.0, 10.0  # prior deviations in units of gain_uncertainty: 10 dB and 0.5
 FADING, SHADOWING, SHADOW_SECONDS = 6.0, 3.0, 10.0  # dB of white and of slow noise
+REACH = 2.0  # times the receivers' spread: their width, which sets the scale of the motion
+ROOM = 5.0  # likewise, of the distance: the error that comes of walls and antennas, and stays
 NEAR_FIELD = 0.5  # m, within which a signal grows no stronger
 
 
 class _Anchor(MeasurementModel):
     pools = anchor = True
+
+    @property
+    def rank(self) -> int:
+        return 1
 
     def _distances(self, x: np.ndarray, origin: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """d as (T, M, 1), and its Jacobian by the state."""
@@ -116,7 +122,7 @@ class SignalStrength(_Anchor):
             Block("path_loss_exponent", [given.path_loss_exponent], [EXPONENT * u], alike=0.98),
         )
         shadowing = TrackState(f"shadowing of {self.name}", 0.0, SHADOWING**2, SHADOW_SECONDS)
-        self.track_states = (shadowing,)
+        self.track_states, self.drift = (shadowing,), (ROOM * u,) * 2
 
     def linearize(
         self,
@@ -134,7 +140,9 @@ class SignalStrength(_Anchor):
         H[..., -1] = 1.0
         G = np.stack([np.ones_like(loss), -loss], axis=-1)
         predicted = power - exponent * loss + x[..., -1:]
-        return Linearization(scan.z, predicted, H, G, {"additive": np.ones((1, 1))})
+        # A receiver that repeats its value has not become exact, so the fading is never unlearned.
+        parts, fading = {"additive": np.ones((1, 1))}, np.full((len(scan.z), 1, 1), FADING**2)
+        return Linearization(scan.z, predicted, H, G, parts, fixed=fading)
 
     def initiate(
         self,
@@ -152,7 +160,7 @@ class SignalStrength(_Anchor):
         strengths = np.array([sighting.value[0] for sighting in heard])
         weights = 10.0 ** ((strengths - strengths.max()) / 20.0)
         spread = np.atleast_2d(np.cov(places.T)) + NEAR_FIELD**2 * np.eye(self.m)
-        return Start(weights.dot(places) / weights.sum(), spread, math.sqrt(spread.trace()))
+        return Start(weights.dot(places) / weights.sum(), spread, REACH * math.sqrt(spread.trace()))
 
     def first_noise(self, distance: float, step: float | None) -> dict[str, float]:
-        return self._with_given({"additive": FADING**2}, 1)
+        return self._with_given({"additive": 0.0}, 1)

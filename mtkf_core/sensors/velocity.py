@@ -44,7 +44,7 @@ class Velocity(Custom):
         H[..., 0, m], H[..., 0, m + 1], H[..., 1, m], H[..., 1, m + 1] = cos, -sin, sin, cos
         turned = (H @ x[..., None])[..., 0]
         H[..., 0, -1], H[..., 1, -1] = -turned[..., 1], turned[..., 0]
-        return straight._replace(predicted=turned, H=H, G=turned[..., None])
+        return straight._replace(predicted=turned, H=H, G=turned[..., None], considered=self.n)
 
     def initiate(
         self,

@@ -54,7 +54,9 @@ def dock(seed: Seed = 0, steps: int | None = None) -> Simulation:
 
 def _robot(times: np.ndarray, side: float, swing: Waves) -> tuple[np.ndarray, Rotation]:
     """The camera's place and axes, as tf has them. It curves onto the tag's axis."""
-    remaining = 0.5 + 0.5 * np.cos(np.pi * times / APPROACH)
+    remaining = (
+        1.0 - np.abs(np.sin(0.5 * np.pi * times / APPROACH))
+    ) ** 1.5  # it slows as it nears
     distance, heading = NEAR + (FAR - NEAR) * remaining, side * remaining
     x, y = TAG[0] - distance * np.cos(heading), TAG[1] - distance * np.sin(heading)
     yaw = heading[:, None] + swing.value(times)

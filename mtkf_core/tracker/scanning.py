@@ -193,7 +193,7 @@ class Scanner(Forms):
 
     def _usable(self, R: np.ndarray, pose: tuple[float, ...], kind: str) -> np.ndarray | None:
         """Padded like z. None if it is no covariance in the tracked dimensions."""
-        R = tracked = 0.5 * (R + R.T)
+        R = tracked = 0.5 * R + 0.5 * R.T
         if kind != "range" and self.size <= 3:
             axes = np.reshape(pose[3:], (3, 3))[: self.size]
             R = np.pad(R, (0, 3 - len(R))) if len(R) < 3 else R

@@ -12,10 +12,12 @@ from mtkf_core.tracking.life import Life
 from mtkf_core.tracking.look import ALL, Fit, Look
 from mtkf_core.tracking.scene import Scene
 
+MISTAKEN = 0.05  # the least outlier rate among many targets, where a pair itself may be wrong
+BESIDE = 4  # detections beside the published track or in its place, from which a track contests it
 GATE = 100.0  # a squared Mahalanobis distance past which no pair is worth weighing
 # By how many nats a track must fit a detection better than clutter does, to claim it.
 TENTATIVE = 2.0  # if it is not confirmed, and so most often clutter itself
-STALE, AGEING = 2.0, 0.75  # if it was missed in view, and more for each second of that
+STALE, AGEING = 3.5, 0.75  # if it was missed, and more for each second of that in view
 JUNIOR = 0.5  # what a tentative track's claim counts for, against a confirmed one's
 FIRST_STEP = 3.0  # and by how many it may fall short, with only one detection so far
 OTHER_LABEL = 2.0  # nats against a label that the track has never had
@@ -41,7 +43,8 @@ def associate(scene: Scene, look: Look) -> Pairing | None:
     if not tracks:
         return None
     count, keyed = len(tracks), scene.settings.targets != "many"
-    fit = look.fit(_indices(tracks, len(look.bank)), _indices(detections, len(look.scan.z)))
+    rate = max(look.channel.noise.outlier_rate, 0.0 if keyed else MISTAKEN)
+    fit = look.fit(_indices(tracks, len(look.bank)), _indices(detections, len(look.scan.z)), rate)
     weights = fit.innovation.weights.sum(axis=1).tolist()
     lives = [scene.lives[i] for i in tracks]
     if keyed and len(set(detections)) == len(set(tracks)) == count:
@@ -79,13 +82,14 @@ def _claim(look: Look, life: Life, j: int, ratio: float, weight: float, keyed: b
         ratio -= OTHER_LABEL * (1.0 - life.votes.get(label, 0.0) / life.votes[life.label])
     if scan.ids and scan.ids[j] and life.hint:
         ratio += HINT if scan.ids[j] == life.hint else -HINT
-    if life.missed:
+    if life.coasting and (life.missed or not keyed):
         ratio -= STALE + AGEING * life.missed
     if keyed and life.published < math.inf:  # it weighs even an outlier, to say that it is one
-        return max(ratio, 0.0) * (weight > 0.5) + LAST_RESORT * (1.0 + 4.0 * weight)
+        return max(ratio, 0.0) * (weight > 0.5) + LAST_RESORT * (1.0 + 8.0 * weight)
     claim = ratio if life.confirmed else JUNIOR * (ratio - TENTATIVE)
-    if keyed:
-        return max(claim, 3.0 * LAST_RESORT) if weight > 0.5 else 0.0
+    if keyed:  # a track that may be the same target does not take what the published one can
+        contests = life.confirmed and life.overlap >= BESIDE or life.alone >= BESIDE
+        return max(claim * contests, 3.0 * LAST_RESORT) if weight > 0.5 else 0.0
     if life.hits == 1 and ratio > -FIRST_STEP:  # its speed is unknown, so no detection fits well
         return max(claim, LAST_RESORT * (ratio + FIRST_STEP))
     return claim

@@ -115,7 +115,7 @@ def _priors(scene: Scene, look: Look, starts: list[Start]) -> Bank:
         for k, (mean, variance) in zip(own, start.states, strict=False):
             bank.x[i, :, k], bank.P[i, :, k, k] = mean, variance
     bank.shares[:, look.channel.number] = 1.0
-    scene.modes.start(bank, scene.stretch, scene.usual_q)
+    scene.modes.start(bank, scene.stretch, scene.habits)
     return bank
 
 
@@ -124,7 +124,7 @@ def _open(scene: Scene, bank: Bank, noise: np.ndarray) -> None:
     n, given = scene.modes.slow.start, scene.settings.initial_covariance
     variance = noise if scene.model.order else WIDE * (noise + scene.model.process_noise)
     bank.P[:, :, :n, :n] = variance[:, None, None, None] * np.eye(n)
-    scene.modes.start(bank, scene.stretch, scene.usual_q)
+    scene.modes.start(bank, scene.stretch, scene.habits)
     if given:
         bank.P[:, :, :n, :n] = values.covariance(given, n)
 

@@ -199,8 +199,8 @@ def _mirror(scene: Scene) -> str:
 def learned_settings(scene: Scene) -> dict[str, Any]:
     """The dotted keys that would start a new tracker where this one stands."""
     found: dict[str, Any] = {}
-    if scene.modes.learns_q and scene.usual_q:
-        found["motion.initial_process_noise"] = scene.usual_q
+    if scene.modes.learns_q and scene.habits.q:
+        found["motion.initial_process_noise"] = scene.habits.q
     for sensor, name in enumerate(scene.settings.sensors):
         channel = scene.channel(sensor)
         if channel is not None and channel.taught >= 3:

@@ -32,7 +32,7 @@ def settle(scene: Scene, channel: Channel, scan: Scan) -> None:
     if SUDDEN * _swerve(moved.at(t), scan, channel) < 2.0 * _swerve(poses.at(t), scan, channel):
         _move_tracks(scene, turn, shift)
         for other in scene.channels:
-            other.poses, other.last = Poses(), None
+            other.poses, other.last, other.before_step = Poses(), None, None
         channel.poses = moved
         channel.notice("pose_jumps", scan.t)
 

@@ -7,25 +7,36 @@ from typing import Any
 
 import numpy as np
 
-from mtkf_core.sensors.geometry import TINY
+from mtkf_core.estimation.modes import Habits
 from mtkf_core.tracking.channel import Channel
 from mtkf_core.tracking.life import Life
 from mtkf_core.tracking.look import Fit, Look
 from mtkf_core.tracking.scene import Scene
 
-MEMORY = 200  # scans, of a sensor's usual distance and misfit, and of the usual q
-BLUR = 0.03
-SETTLED = 1.0
-SHARED = 4.0  # a track is fully shared once other sensors have one part in this many of it
-SLOWER = 3.0  # a target this many times slower than the view moves counts as half at rest
+MEMORY = 200  # scans, of a sensor's usual distance and misfit, and of the targets' habits
 SHARING = 1.0  # seconds over which a track's sensors share it
+LEAST_SHARE = 0.1  # of new targets that are taken to move, or to stand still
+SMALL = 3.0  # deviations of the slow error, within which an outlier is noise
+BLUR = 0.03  # the share of the slow error's variance that counts as noise in the evidence
 
 
-def of_sensor(scene: Scene, look: Look, fit: Fit, V: np.ndarray | None) -> None:
+def of_calibration(scene: Scene, look: Look, fit: Fit, V: Any) -> None:
+    """V is the covariance of each track's slow error, if the sensor has one."""
+    if look.trust is None:
+        return
+    weights = fit.innovation.weights * look.trust[fit.tracks]
+    if V is not None:  # however little white noise a sensor has, its slow error blurs the evidence
+        H = look.by_position(fit.tracks)
+        blur = np.einsum(
+            "pmij,pij->pm", fit.innovation.S_inverse, H @ V[fit.tracks] @ H.swapaxes(-1, -2)
+        )
+        weights /= 1.0 + BLUR * blur
+    scene.calibration.gather(fit.B, fit.innovation, weights)
+
+
+def of_noise(scene: Scene, look: Look, fit: Fit) -> None:
     channel, innovation = look.channel, fit.innovation
     channel.noise.learn(look.names, fit.parts, innovation, scene.settings.forgetting_factor)
-    scene.calibration.gather(fit.B, innovation, _evidence_weights(scene, look, fit, V))
-    first = 0 if isinstance(fit.tracks, slice) else fit.tracks[0]
     channel.taught, channel.states_covariance = channel.taught + 1, look.model.stated is not None
     rate = 1.0 / min(channel.taught, MEMORY)
     miss = innovation.mu[0].dot(innovation.e[0])
@@ -33,48 +44,46 @@ def of_sensor(scene: Scene, look: Look, fit: Fit, V: np.ndarray | None) -> None:
     if channel.taught >= MEMORY // 4:
         channel.best_misfit = min(channel.best_misfit, channel.misfit / channel.distance)
     if channel.model.locates and scene.model.order:
-        y = scene.bank.x[first, -1, : channel.model.m] - look.sensor.origin[: channel.model.m]
+        m = channel.model.m
+        y = scene.bank.x[_first(fit.tracks), -1, :m] - look.sensor.origin[:m]
         channel.distance *= (math.sqrt(y.dot(y)) / channel.distance or 1.0) ** rate
 
 
-def _evidence_weights(scene: Scene, look: Look, fit: Fit, V: np.ndarray | None) -> np.ndarray:
-    """How much each mode of each pair may say of the calibration.
-
-    A filter lags a target that accelerates, and a sensor that follows the target moves in step
-    with that lag, which would pass for a delay or a gain. So a moving target counts only as far as
-    another sensor sees it too, or as it is slow beside the sensor's own motion.
-    """
-    bank, sensor, m, modes = scene.bank, look.sensor, look.channel.model.m, scene.modes
-    trust = np.minimum(SHARED * (1.0 - bank.shares[fit.tracks, look.channel.number]), 1.0)
-    if look.channel.poses.moved and scene.model.order > 1:
-        x = bank.mean()[fit.tracks]
-        turning = sensor.axes.dot(sensor.turning.T)[:m, :m]
-        own = (x[:, :m] - sensor.origin[:m]).dot(turning) + sensor.velocity[:m]
-        own, target = (own * own).sum(axis=1), (x[:, m : 2 * m] ** 2).sum(axis=1)
-        trust = np.maximum(trust, own / (own + SLOWER**2 * target + TINY))
-    rested = bank.rested[fit.tracks] ** 2
-    settled = rested / (rested + SETTLED**2)
-    weights = trust[:, None] * modes.moves + settled[:, None] * modes.rests
-    if V is not None:  # however little white noise a sensor has, its slow error blurs the evidence
-        H = look.lift_of(fit.tracks)
-        blur = np.einsum(
-            "pmij,pij->pm", fit.innovation.S_inverse, H @ V[fit.tracks] @ H.swapaxes(-1, -2)
-        )
-        weights /= 1.0 + BLUR * blur
-    return fit.innovation.weights * weights
+def of_small_outliers(look: Look, fit: Fit | None, V: np.ndarray) -> None:
+    """An outlier that is smaller than the slow error is noise, as a step of a coarse depth is."""
+    if fit is None or look.model.H.ndim != 2:
+        return
+    innovation, k = fit.innovation, int(fit.innovation.log_likelihood.argmax())
+    e, weight = innovation.mu[k].dot(innovation.e[k]), innovation.weights[k].sum()
+    if weight < 0.5 and e.dot(e) < SMALL**2 * V[fit.tracks][k].trace():
+        look.channel.noise.admit(look.names, fit.parts[k], e)
 
 
 def of_tracks(scene: Scene, channel: Channel, tracks: Any, lives: list[Life]) -> None:
     bank, modes, stretch = scene.bank, scene.modes, scene.stretch
-    elapsed = np.array([scene.time - life.seen for life in lives])
-    dt = np.minimum(elapsed / stretch, 1.0)
+    dt = np.array([min((scene.time - life.seen) / stretch, 1.0) for life in lives])
     modes.learn(bank, tracks, modes.process_noises(bank, stretch), dt)
     if len(scene.channels) > 1:
         rate = dt[:, None] / (dt[:, None] + SHARING)
         bank.shares[tracks] *= 1.0 - rate
         bank.shares[tracks, channel.number] += rate[:, 0]
-    if modes.learns_q and lives[0].published < math.inf:
-        first = 0 if isinstance(tracks, slice) else tracks[0]
-        q, moving = float(bank.q[first]), 1.0 - float(bank.mu[first].dot(modes.rests))
-        usual = scene.usual_q or q
-        scene.usual_q = usual * (q / usual) ** (moving / min(channel.taught + 1, MEMORY))
+    k = scene.habits.count % len(lives)  # the tracks take turns
+    if lives[k].published < math.inf:
+        _add_habit(scene, k if isinstance(tracks, slice) else tracks[k])
+
+
+def _add_habit(scene: Scene, track: int) -> None:
+    bank, habits, m = scene.bank, scene.habits, len(scene.model.H)
+    mu = bank.mu[track] * scene.modes.moves
+    moving, rate = float(mu.sum()), 1.0 / min(habits.count + 10, MEMORY)
+    rest = min(max(habits.rest + rate * (1.0 - moving - habits.rest), LEAST_SHARE), 1 - LEAST_SHARE)
+    q, speed = float(bank.q[track]), habits.speed
+    q = habits.q * (q / habits.q) ** (rate * moving) if habits.q else q
+    if scene.model.order > 1 and moving > 0.5:
+        square = float((mu.dot(bank.x[track, :, m : 2 * m]) ** 2).sum()) / m
+        speed = math.sqrt(speed**2 + rate * (square - speed**2) if speed else square)
+    scene.habits = Habits(habits.count + 1, rest, q, speed)
+
+
+def _first(tracks: Any) -> int:
+    return 0 if isinstance(tracks, slice) else tracks[0]

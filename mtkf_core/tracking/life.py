@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from mtkf_core.tracking.rhythm import Rhythm
 
 # The track score is the log odds of being a target, in nats. Evidence counts by elapsed time.
-BIRTH = -0.5
+BIRTH, MOST_PROMISE = -0.5, 1.5  # it starts higher where most new tracks have proved to be targets
 MOST_HIT = 0.15  # that a good fit adds: a detector's phantoms last, and fit as well as targets
 MOST_SCORE = 2.5  # that a detection's score adds or takes: no detector is surer than 92%
 UNSCORED = 0.65  # the score of a detection that has none
@@ -20,7 +20,7 @@ FRAMES = (0.05, 0.4)  # s: outside these periods, a detection counts as more or 
 LOST = 2.0  # seconds in view without a detection, after which a track could be anyone
 PERIODS = 3.0  # no default timeout is shorter than this many of the sensor's periods
 REMEMBERED = 120.0  # seconds for which a target that stood still is looked for again
-COAST, MOST_COAST = 0.2, 1.0  # a missed track is published for this share of its age, or seconds
+COAST, MOST_COAST = 0.2, 0.5  # a missed track is published for this share of its age, or seconds
 LABEL_MEMORY = 0.98  # what each detection leaves of the votes before it
 
 
@@ -49,6 +49,8 @@ class Life:
     coasting: bool = False  # whether its viewer has looked since, and not found it
     resting: bool = False  # at its last detection
     overlap: int = 0  # detections that it had while the published track of its key had some too
+    alone: int = 0  # detections in a row that it had while that track had none,
+    alone_since: float = -math.inf  # and the stamp of the first
     hint: str | None = None  # the id of its last detection, where ids do not last
     extent: float = 0.0  # its size across
     label: str | None = None

@@ -10,10 +10,13 @@ from mtkf_core.estimation import update
 from mtkf_core.estimation.bank import Bank
 from mtkf_core.estimation.update import Innovation
 from mtkf_core.sensors import Scan, SensorState
+from mtkf_core.sensors.geometry import lengths
+from mtkf_core.tracking import trust
 from mtkf_core.tracking.channel import Channel
 from mtkf_core.tracking.scene import Scene
 
 ALL = slice(None)  # in place of a list of indices: each in turn, which NumPy does not copy
+FADE, FADED = 0.2, 0.9  # a fix within this share of the distance is an outlier with this prior
 RESOLUTION = 1e-13  # no S has a direction narrower than this share of its trace
 
 
@@ -67,8 +70,13 @@ class Look:
             speed = model.H @ bank.x.dot(rates.T)[..., None]
             self.B[..., scene.delay_columns] += speed * lags[:, None, None, :]
         self.S = self.HP @ H.swapaxes(-1, -2)  # without the noise
-        if not exact:
-            self.S += (self.B @ scene.calibration.covariance) @ self.B.swapaxes(2, 3)
+        self.trust: np.ndarray | None = None
+        if not exact and (moving := trust.while_moving(scene, channel, bank)) is not None:
+            # What the calibration may yet explain widens S, unless it would never be learned.
+            self.trust, D = trust.by_mode(scene, bank, moving), scene.calibration.covariance
+            share = np.where(modes.moves, moving[:, None], 1.0)[:, :, None, None]
+            BD = self.B.reshape(-1, len(D)).dot(D).reshape(self.B.shape)
+            self.S += share * (BD @ self.B.swapaxes(2, 3))
 
         self.names = [*model.parts, *["stated"] * (model.stated is not None)]
         d = model.measured.shape[1]
@@ -98,12 +106,40 @@ class Look:
             S *= both
             diagonal += unused
         diagonal *= 1.0 + RESOLUTION
-        rate = self.channel.noise.outlier_rate if outlier_rate is None else outlier_rate
+        rate: Any = self.channel.noise.outlier_rate if outlier_rate is None else outlier_rate
+        if rate and self._may_hide_fades():
+            rate = np.where(self.faded(tracks, detections), FADED, rate)[:, None]
         innovation = update.innovate(e, S, self.bank.mu[tracks], rate)
         return Fit(tracks, detections, innovation, HP, B, parts, R)
 
+    def faded(self, tracks: Any, detections: Any) -> np.ndarray:
+        """Which pairs' detections are so much nearer than predicted that their gain was near 0."""
+        reference = self.channel.model.reference(self.sensor)
+        seen, expected = self.model.measured[detections], self.model.predicted[tracks, -1]
+        return (lengths(seen - reference) < FADE * lengths(expected - reference))[:, 0]
+
+    def _may_hide_fades(self) -> bool:
+        """Whether the gain varies so much that a deep fade could pass for noise."""
+        return self.channel.noise.values.get("gain", 0.0) > (FADE * self.scan.mean_gain) ** 2
+
     def correct(self, fit: Fit) -> None:
-        """Update the bank. No track may be in two pairs."""
+        """Update the bank, by pairs that share no track."""
+        i, bank, tracks = self.model.considered, self.bank, fit.tracks
+        if i is None:
+            return self._correct(fit)
+        i = int(self.channel.selects[i].argmax())
+        before = (
+            bank.x[tracks, :, i].copy(),
+            bank.P[tracks, :, i, i].copy(),
+            bank.J[tracks, :, i].copy(),
+        )
+        self._correct(fit)
+        share = np.ones_like(before[0])
+        if self.trust is not None and self.channel.model.locates:
+            share -= self.trust[tracks]
+        update.restore(bank, tracks, i, *before, share)
+
+    def _correct(self, fit: Fit) -> None:
         change, gauge = (
             update.correct(self.bank, fit.tracks, fit.HP, fit.B, fit.innovation),
             self.model.gauge,
@@ -116,7 +152,7 @@ class Look:
             moved = (vectors @ gauge.reshape(-1, k, k * p)).reshape(*change.shape[:2], -1, p)
             self.bank.J[fit.tracks, :, : self.vectors, self.channel.columns] -= moved
 
-    def lift_of(self, tracks: Any) -> np.ndarray:
+    def by_position(self, tracks: Any) -> np.ndarray:
         """Each track's Jacobian by its position."""
         H, m = self.model.H, self.channel.model.m
         return H[:, :m] if H.ndim == 2 else H[tracks, -1, :, :m]

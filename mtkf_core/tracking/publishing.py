@@ -115,7 +115,7 @@ class Rows:
             origin = origin * look.channel.model.locates if m <= 3 else 0.0
             z = scan.z[which].dot(look.sensor.axes[:m].T) if m <= 3 else scan.z[which]
         else:  # the least move of the position that explains the innovation
-            lift = np.linalg.pinv(look.lift_of(fit.tracks), rcond=1e-6)
+            lift = np.linalg.pinv(look.by_position(fit.tracks), rcond=1e-6)
             e, origin = (lift @ e[:, :, None])[:, :, 0], look.sensor.origin[:m]
             R, R_additive = (lift @ each @ lift.swapaxes(1, 2) for each in (R, R_additive))
             fix = (mu @ look.before[fit.tracks][..., :m])[:, 0] + e

@@ -13,13 +13,15 @@ import numpy as np
 
 from mtkf_core.measurement import Status
 from mtkf_core.tracking.life import Identity, Life
+from mtkf_core.tracking.look import FADE
 from mtkf_core.tracking.scene import Scene
 
 if TYPE_CHECKING:
     from mtkf_core.tracking.step import Step
 
 PROOF = 4  # detections that make a track more than chance
-FADE, FADES = 0.15, 20  # a fix within this share of the distance has faded, so many times in a row
+FADES = 20  # as many for a track of deep fades
+APART = 50.0  # the NIS, in every mode, from which a detection is not the published track's at all
 REFUSALS, PATIENCE = 10, 2.5  # after so many, and seconds beyond jump_time, outliers are noise
 
 
@@ -68,10 +70,10 @@ def settle(step: Step) -> None:
         rival = own.get(step.keys[j])
         faded = step.statuses[j] is None and rival is not None and _has_faded(step, j, rival)
         if life is not None and life.published == math.inf:
-            if not (is_other or faded and life.hits <= FADES) and _takes_over(step, life, rival):
+            if not is_other and _takes_over(step, life, rival, FADES if faded else PROOF):
                 own[life.key], step.statuses[j] = scene.lives.index(life), Status.STARTED
             elif rival is not None:
-                elsewhere |= _stands_beside(step, life, scene.lives[rival], is_other)
+                elsewhere |= _stands_beside(step, j, life, scene.lives[rival], is_other)
         refusal = Status.DEEP_FADE if faded else Status.OUTLIER
         if rival is not None and step.statuses[j] in (Status.WAITING, Status.NO_TRACK):
             step.statuses[j] = refusal
@@ -93,7 +95,7 @@ def _has_faded(step: Step, j: int, own: int) -> bool:
     return bool(model.locates and seen < FADE * distance)
 
 
-def _takes_over(step: Step, life: Life, place: int | None) -> bool:
+def _takes_over(step: Step, life: Life, place: int | None, proof: int) -> bool:
     scene, t = step.scene, step.scan.t
     own = None if place is None else scene.lives[place]
     if own is None or not is_awake(scene, own, t):
@@ -102,8 +104,10 @@ def _takes_over(step: Step, life: Life, place: int | None) -> bool:
         return publish(step, life)
     if own.located == t or life.key is None and life.overlap >= PROOF <= own.hits:
         return False
-    since = max(life.born, own.located)
-    lasted = life.hits >= PROOF and t - since >= scene.settings.jump_time - 1e-9
+    if life.alone_since <= own.located:
+        life.alone_since, life.alone = t, 0
+    life.alone += 1
+    lasted = life.alone >= proof and t - life.alone_since >= scene.settings.jump_time - 1e-9
     lasted |= step.channel.model.anchor  # its start has waited for that
     if not (lasted or own.hits < life.hits and own.hits < 2 * PROOF):
         return False
@@ -112,10 +116,11 @@ def _takes_over(step: Step, life: Life, place: int | None) -> bool:
     return True
 
 
-def _stands_beside(step: Step, life: Life, own: Life, is_other: bool) -> bool:
+def _stands_beside(step: Step, j: int, life: Life, own: Life, is_other: bool) -> bool:
     """Count a second target's detection. Returns whether the sensor may be right to miss `own`."""
     scene, channel, t = step.scene, step.channel, step.scan.t
-    if life.hits > 1 and t - own.located <= 1.5 * scene.channels[own.viewer].rhythm.period:
+    apart = life.hits > 1 and step.misses.get(j, math.inf) > APART
+    if apart and t - own.located <= 1.5 * scene.channels[own.viewer].rhythm.period:
         life.overlap += 1
         if life.overlap >= 2 * PROOF and not is_other and own.viewer == channel.number:
             channel.notice("two_targets", t)

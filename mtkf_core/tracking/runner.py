@@ -132,7 +132,7 @@ class SceneRunner:
         bank = scene.bank[places]
         if places and t > scene.time:
             with np.errstate(all="ignore"):
-                bank = imm.predict(bank, scene.modes, t - scene.time, scene.stretch)
+                bank = imm.look_ahead(bank, scene.modes, t - scene.time, scene.stretch)
         sound = _sound(bank)
         return [scene.lives[i] for i, ok in zip(places, sound, strict=True) if ok], bank[sound]
 
@@ -171,20 +171,36 @@ class SceneRunner:
     def _take(self, scene: Scene, scan: Scan) -> Result:
         if scan.zero and self._lacks_depth(scene, scan):
             return self._refused(scene, scan, Status.NO_DEPTH, scan.t)
-        if self._survey(scene, scan) and scene.opening:
+        try:
+            step = self._open_and_step(scene, scan)
+            if np.abs(scene.bank.P).max(initial=0.0) < HUGE and np.isfinite(scene.bank.x).all():
+                if step is not None:
+                    return self._report(scene, step)
+                why = Status.STARTED if scan.places else Status.INVALID
+                return self._refused(scene, scan, why, scan.t)
+        except (np.linalg.LinAlgError, ArithmeticError):
+            pass
+        # Absurd numbers have overflowed, and all that they may have touched starts anew.
+        scans, seen = scene.scans, scene.seen
+        scene.clear(scene.track_id)
+        scene.time, scene.scans, scene.seen, scene.opening = scan.t, scans, seen, None
+        return self._refused(scene, scan, Status.INVALID, scan.t)
+
+    def _open_and_step(self, scene: Scene, scan: Scan) -> Step | None:
+        """While the scene is young, a new guess at a sensor's noise has all scans run again."""
+        if self._survey(scene, scan) and scene.opening and not self._has_named(scene):
             earlier, surveys = scene.opening, scene.surveys
-            scene.__init__(self.settings, self.model, scene.first_id)  # type: ignore[misc]
+            scene.clear(scene.first_id)
             scene.surveys, scene.opening = surveys, earlier
             for each in earlier:
                 self._step(scene, each)
         if scene.opening is not None:
-            scene.opening = (*scene.opening, scan) if len(scene.opening) < OPENING else None
-        step = self._step(scene, scan)
-        if step is None:
-            return self._refused(
-                scene, scan, Status.STARTED if scan.places else Status.INVALID, scan.t
-            )
-        return self._report(scene, step)
+            is_young = len(scene.opening) < OPENING and not self._has_named(scene)
+            scene.opening = (*scene.opening, scan) if is_young else None
+        return self._step(scene, scan)
+
+    def _has_named(self, scene: Scene) -> bool:
+        return self.settings.targets == "many" and any(life.confirmed for life in scene.lives)
 
     def _step(self, scene: Scene, scan: Scan) -> Step | None:
         scene.scans += 1
@@ -199,16 +215,7 @@ class SceneRunner:
             scene.advance(scan.t)
             return None
         step = Step(scene, channel, scan, self.numbers)
-        try:
-            step.run()
-        except (np.linalg.LinAlgError, OverflowError, ZeroDivisionError):
-            step = None  # type: ignore[assignment]
-        if step is None or not np.abs(scene.bank.P).max(initial=0.0) < HUGE:
-            # Absurd numbers have overflowed. What they have touched starts anew.
-            scene.keep(_sound(scene.bank) if step else [False] * len(scene.lives))
-            scene.time, scene.usual_q, scene.pending = scan.t, None, {}
-            channel.noise = first_noise(scene.surveys[scan.sensor, channel.kind])
-            return None
+        step.run()
         _recall(scene, step)
         return step
 

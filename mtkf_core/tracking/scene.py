@@ -12,7 +12,7 @@ import numpy as np
 from mtkf_core.estimation import imm
 from mtkf_core.estimation.bank import Bank
 from mtkf_core.estimation.calibration import CalibrationFilter
-from mtkf_core.estimation.modes import FRAME, Modes
+from mtkf_core.estimation.modes import FRAME, Habits, Modes
 from mtkf_core.models import Model
 from mtkf_core.sensors import Corrections, Scan, Sighting, anchors
 from mtkf_core.settings import Settings, values
@@ -29,7 +29,11 @@ class Scene:
 
     def __init__(self, settings: Settings, model: Model, track_id: int = 0) -> None:
         self.settings, self.model = settings, model
-        self.modes, self.calibration = Modes(model, settings.motion), CalibrationFilter()
+        self.clear(track_id)
+
+    def clear(self, track_id: int) -> None:
+        """Forget everything. The one target's ids go on from `track_id`."""
+        self.modes, self.calibration = Modes(self.model, self.settings.motion), CalibrationFilter()
         self.bank = Bank.zeros(0, self.modes.count, self.modes.size, 0, 0)
         self.lives: list[Life] = []  # in the order of the bank
         self.channels: list[Channel] = []
@@ -38,9 +42,10 @@ class Scene:
         self.time = -math.inf  # of the bank
         self.seen: dict[int, float] = {}  # each sensor's newest stamp
         self.scans = 0
+        self.spare = 0  # how many more values the sensors measure than a position has
         self.first_id = self.track_id = track_id  # of the one target, which each restart raises
         self.latest: np.ndarray | None = None  # its output row for the last detection used
-        self.usual_q: float | None = None  # of the published tracks, and the first of a new one
+        self.habits = Habits()
         self.surveys: dict[tuple[int, str], Survey] = {}
         self.opening: tuple[Scan, ...] | None = ()  # the first scans, while they are few
         self.pending: dict[str | None, tuple[Sighting, ...]] = {}  # to start tracks from, by key
@@ -152,6 +157,12 @@ class Scene:
             )
             channel.report = None
         self.delays = np.array([channel.corrections.delay for channel in self.channels])
+        active = [
+            c.model.rank
+            for c in self.channels
+            if c.last is None or t - c.rhythm.time <= self.timeout()
+        ]
+        self.spare = sum(active) - len(self.model.H)
         self.find_mirror(t)
 
     def find_mirror(self, t: float) -> None:

@@ -14,12 +14,12 @@ from mtkf_core.sensors.geometry import lengths
 from mtkf_core.sensors.position import SCATTER
 from mtkf_core.tracking import association, births, jumps, learning, limits, roles
 from mtkf_core.tracking.channel import Channel
-from mtkf_core.tracking.life import BIRTH, CONFIRM, Identity, Life
+from mtkf_core.tracking.life import BIRTH, CONFIRM, MOST_PROMISE, Identity, Life
 from mtkf_core.tracking.look import ALL, Fit, Look
 from mtkf_core.tracking.scene import MAX_TRACKS, Scene
 
-INLIER = 0.5  # the weight from which a detection counts as used
-RESTING = 0.0  # the probability from which a target counts as standing still
+INLIER = 0.05  # the weight from which a detection counts as used
+RESTING = 0.1  # the probability of rest from which a moving sensor may find a target again
 
 
 class Step:
@@ -35,6 +35,7 @@ class Step:
         self.fits: list[tuple[Look, Fit, bool]] = []  # with whether they began their tracks
         self.leeway: np.ndarray | None = None
         self.V: np.ndarray | None = None
+        self.misses: dict[int, float] = {}  # each detection's NIS at its key's published track
         self.revisit: float | None = None
 
     def run(self) -> None:
@@ -42,6 +43,11 @@ class Step:
         channel.rhythm = channel.rhythm.expecting(scan.t)
         scene.expire(scan.t)
         self._predict()
+        # Some detectors send nothing while they see nothing.
+        if not self.keyed and scan.t - channel.rhythm.time > scene.timeout(for_many=True):
+            self._miss()
+            self.leeway = self.V = None
+            scene.expire(scan.t)
         if len(scan.z):
             look = Look(scene, channel, scan, scene.bank)
             if pairing := association.associate(scene, look):
@@ -93,6 +99,11 @@ class Step:
         reported = own if self.keyed else pairing.chosen
         if reported:
             self.fits.append((look, pairing.fit(reported), False))
+        if self.keyed and len(own) < len(lives):
+            nis = pairing.candidates.innovation.nis.min(axis=1).tolist()
+            self.misses = {pairing.detections[k]: nis[k] for k in own}
+        if self.keyed and self.V is not None and min(pairing.weights) < INLIER:
+            learning.of_small_outliers(look, self.fits[-1][1] if reported else None, self.V)
         if not pairing.chosen:
             return
         fit = pairing.fit(pairing.chosen)
@@ -103,18 +114,19 @@ class Step:
         if self.channel.model.anchor:
             limits.hold(scene, scene.bank, fit.tracks)
         hits = [k for k in pairing.chosen if pairing.weights[k] > INLIER or not self.keyed]
+        # A tentative track may be clutter, so it teaches the sensor nothing.
         teachers = [i for i, k in enumerate(pairing.chosen) if lives[k].published < math.inf]
         if teachers:
-            learning.of_sensor(
-                scene, look, fit.take(ALL if len(teachers) == len(fit.R) else teachers), self.V
-            )
+            taught = fit.take(ALL if len(teachers) == len(fit.R) else teachers)
+            learning.of_noise(scene, look, taught)
+            learning.of_calibration(scene, look, taught, self.V)
         learning.of_tracks(scene, self.channel, fit.tracks, [lives[k] for k in pairing.chosen])
         resting = scene.bank.mu.dot(scene.modes.rests).tolist()
         revisits = []
         for k in hits:
             life, j = lives[k], pairing.detections[k]
             revisits.append(scan.t - life.visits.get(self.channel.number, math.nan))
-            life.resting = resting[pairing.tracks[k]] > RESTING
+            life.resting = self.leeway is not None and resting[pairing.tracks[k]] > RESTING
             self._hit(life, j, pairing.ratios[k])
         self.revisit = min((time for time in revisits if time > 0.0), default=None)
 
@@ -131,6 +143,7 @@ class Step:
             life.confirmed = life.score >= CONFIRM and channel.clutter.scans > 1
             if life.confirmed and not self.keyed:
                 life.published, started = t, True
+                channel.clutter = channel.clutter._replace(proved=channel.clutter.proved + 1.0)
         life.seen, life.missed, life.coasting = t, 0.0, False
         life.visits = {**life.visits, channel.number: t}
         if channel.model.locates:
@@ -178,8 +191,10 @@ class Step:
         scene.bank = scene.bank.joined(born.look.bank)
         news = []
         for k, j in enumerate(born.detections):
-            identity = Identity(next(self.numbers))
-            life = Life(identity, self.keys[j], t, t, -math.inf, self.channel.number, score=BIRTH)
+            identity, clutter = Identity(next(self.numbers)), self.channel.clutter
+            score = BIRTH + min(max(clutter.promise(), 0.0), MOST_PROMISE)
+            self.channel.clutter = clutter.with_birth()
+            life = Life(identity, self.keys[j], t, t, -math.inf, self.channel.number, score=score)
             scene.lives.append(life)
             is_other = self.scan.others and self.scan.others[j]
             if self.keyed and life.key not in own and not is_other:

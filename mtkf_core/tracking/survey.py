@@ -13,7 +13,9 @@ from mtkf_core.sensors import MeasurementModel, Scan
 STEPS, SECONDS = 8, 0.3  # the survey lasts for at least this many steps, and this long
 KEPT = 400  # detections
 LOW = 0.3  # the quantile of the steps that stands for the targets', since outliers' are longer
-CROWDED = 0.05  # of the distance: among many targets, a longer step may lead to another of them
+CROWDED = (
+    0.05  # of the distance: a longer first step, or one in a crowd, may lead to another target
+)
 
 
 class Survey(NamedTuple):
@@ -37,7 +39,7 @@ class Survey(NamedTuple):
         distance = statistics.median_low(map(self.model.distance, z))
         step = sorted(steps)[int(LOW * len(steps))] if steps else None
         model, scans = self.model.surveyed(z, scan, step), self.scans + 1
-        if crowded and not model.on_map and distance > 0.0:
+        if (crowded or len(steps) == 1) and not model.on_map and distance > 0.0:
             step = min(step or math.inf, CROWDED * distance)
         enough = len(steps) >= STEPS and scans > 3 and scan.t - self.began >= SECONDS
         done = enough or scans >= KEPT

@@ -45,6 +45,8 @@ class Clutter(NamedTuple):
     strays: float = FIRST_STRAYS
     centre: np.ndarray | float = 0.0
     spread: np.ndarray | float = 0.0  # a covariance
+    births: float = 0.0  # recent tentative tracks,
+    proved: float = 0.0  # and how many were confirmed
 
     def including(self, values: np.ndarray) -> Clutter:
         """The values are relative to the sensor."""
@@ -52,13 +54,21 @@ class Clutter(NamedTuple):
         centre = self.centre + (values.sum(axis=0) / len(values) - self.centre) / scans
         away = values - centre
         spread = self.spread + (away.T.dot(away) / len(values) - self.spread) / scans
-        return Clutter(scans, self.strays, centre, spread)
+        return self._replace(scans=scans, centre=centre, spread=spread)
 
     def counting(self, strays: int) -> Clutter:
         """In a sensor's first two scans no detection can fit a track yet."""
         if self.scans <= 2:
             return self
         return self._replace(strays=self.strays + (strays - self.strays) / (self.scans - 1))
+
+    def with_birth(self) -> Clutter:
+        keep = 1.0 - 1.0 / MEMORY
+        return self._replace(births=keep * self.births + 1.0, proved=keep * self.proved)
+
+    def promise(self) -> float:
+        """The log odds that a new track will be confirmed."""
+        return math.log((self.proved + 1.0) / (max(self.births - self.proved, 0.0) + 1.0))
 
     def log_density(self, R: np.ndarray) -> float:
         """`R` is the noise of a detection."""

@@ -15,7 +15,6 @@ from mtkf_core import (
     SettingsError,
     Status,
     Tracker,
-    compiled,
     smooth_targets,
 )
 from mtkf_core.tracking.scene import MAX_TRACKS
@@ -43,8 +42,8 @@ def walk(count=60, seed=0, clutter=0):
     return frames
 
 
-def run(settings, frames, use_numba=None):
-    tracker = MultiTracker(settings, use_numba)
+def run(settings, frames):
+    tracker = MultiTracker(settings)
     return tracker, [tracker.step(item) for item in frames]
 
 
@@ -127,12 +126,14 @@ def test_scores_hasten_a_track_or_hold_it_back():
     assert first_frame(0.99) < first_frame(None) < first_frame(0.1)
 
 
-def test_tracks_keep_to_their_label():
-    tracker = MultiTracker(MANY)
-    for k in range(30):
+def test_a_track_keeps_its_id_and_reports_its_likeliest_label():
+    tracker, seen = MultiTracker(MANY), []
+    for k in range(40):
         label = "cat" if k < 15 else "dog"
-        targets = tracker.update(0.1 * k, truth(0.1 * k)[:1], labels=[label])
-    assert (targets[-1].id, targets[-1].label) == ("2", "dog")
+        seen.append(
+            [(x.id, x.label) for x in tracker.update(0.1 * k, truth(0.1 * k)[:1], labels=[label])]
+        )
+    assert (seen[20], seen[-1]) == ([("1", "cat")], [("1", "dog")])
 
 
 def test_update_selects_as_the_settings_say():
@@ -249,6 +250,7 @@ def test_past_the_limit_new_targets_are_refused_until_there_is_room(caplog):
         assert len(tracker.update(0.0, np.ones((count, 2)), ids=range(count))) == MAX_TRACKS
     assert tracker.counts["default"][Status.TOO_MANY] == 5
     assert "1,000 tracks" in caplog.text and "too_many" in tracker.findings().warnings
+    tracker.update(0.1, [])
     assert [target.id for target in tracker.update(11.0, [[1.0, 1.0]], ids=["new"])] == ["new"]
 
 
@@ -261,14 +263,6 @@ def test_smoothing_is_closer_and_names_the_first_rows_too(settings):
     assert names[9:] == outcomes[-1].names * 57 and track.used[9:].all()
     errors = [np.abs(x[9:, :2] - exact[9:]).mean() for x in (track.state, live)]
     assert errors[0] < 0.7 * errors[1]
-
-
-@both
-@pytest.mark.skipif(not compiled.available(), reason="needs Numba")
-def test_numba_and_numpy_agree(settings):
-    fast, slow = (run(settings, walk(15, clutter=1), choice)[1][-1] for choice in (True, False))
-    assert fast.names == slow.names
-    np.testing.assert_allclose(states(fast.targets), states(slow.targets), atol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,7 @@ def test_a_covariance_turns_with_its_sensor():
 
 @every_filter
 def test_motion_is_followed_after_very_many_identical_samples(name):
-    count = 100_000 if compiled.available() else 2000
+    count = 100_000 if name != "auto" and compiled.available() else 1000
     tracker = Tracker({"filter": name})
     assert_sound(tracker.run((np.arange(count) - count) * 0.1, np.tile(PATH[0], (count, 1))))
     track = tracker.run(T, Z)

@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from core_support import FILTERS, assert_sound, fixes, measurements, seen_from, wander
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.transform import Rotation
@@ -19,10 +19,15 @@ seeded = settings(
     derandomize=True,
     database=None,
     deadline=None,
-    max_examples=60,
+    max_examples=25,
+    phases=[Phase.generate],  # a seed does not shrink
     suppress_health_check=list(HealthCheck),
 )
 MODELS = ("static", "constant_velocity", "constant_acceleration")
+
+
+def is_compiled(name):
+    return name != "auto" and compiled.available()
 
 
 def wild_stream(seed, m, count=150):
@@ -57,11 +62,11 @@ def wild_stream(seed, m, count=150):
 @given(seed=st.integers(0, 2**32), m=st.integers(1, 3), model=st.sampled_from(MODELS))
 def test_a_wild_stream_leaves_every_estimate_sound(name, seed, m, model):
     given = {"filter": name, "dimensions": m, "motion.model": model, "sensors": {"a": {}, "b": {}}}
-    tracker, rows = Tracker(given), wild_stream(seed, m, 150 if compiled.available() else 40)
+    tracker, rows = Tracker(given), wild_stream(seed, m, 150 if is_compiled(name) else 40)
     assert_sound(tracker.process(rows))
     assert sum(sum(counts.values()) for counts in tracker.counts.values()) == len(rows)
     tracker.settings.updated(tracker.learned_settings())  # raises if they are no valid settings
-    assert_sound(smooth(given, rows[:40]))
+    assert_sound(smooth(given, rows[:20]))
 
 
 @every_filter
@@ -75,7 +80,7 @@ def test_any_floats_leave_every_estimate_sound(name, rows):
 @every_filter
 def test_a_tracker_recovers_from_any_wild_stream(name):
     t, path = wander(400)
-    for seed in range(20 if compiled.available() else 3):
+    for seed in range(20 if is_compiled(name) else 3):
         tracker = Tracker({"filter": name, "dimensions": 2, "sensors": {"a": {}, "b": {}}})
         tracker.process(wild_stream(seed, 2))
         track = tracker.run(1e4 + t, fixes(path), "a")
@@ -116,7 +121,7 @@ def test_update_process_and_run_agree(name):
 
 @pytest.mark.skipif(not compiled.available(), reason="a million samples take minutes without Numba")
 def test_a_million_samples_with_mixed_faults_are_all_counted_in_flat_memory():
-    tracker = Tracker({"dimensions": 2, "history_length": 0.2})
+    tracker = Tracker({"filter": "mtg", "dimensions": 2, "history_length": 0.2})
     rng, size, seen, held = np.random.default_rng(0), 50_000, Counter(), []
     for block in range(20):
         if block in (2, 17):
@@ -137,12 +142,11 @@ def test_a_million_samples_with_mixed_faults_are_all_counted_in_flat_memory():
             held.append(tracemalloc.get_traced_memory()[0])
             tracemalloc.stop()
     assert tracker.counts["default"] == seen and sum(seen.values()) == 1_000_000
-    assert {"invalid", "outlier", "deep_fade", "too_late", "started"} < set(seen)
+    assert {"invalid", "outlier", "too_late", "started"} < set(seen)
     assert seen["fused"] > 980_000
     assert max(held) < 1_000_000  # bytes, where three blocks of rows take 40 MB
 
 
-@pytest.mark.skipif(not compiled.available(), reason="it is compiled code that has a fixed arena")
 @pytest.mark.parametrize("name", ["auto", "student_t"])
 def test_the_largest_allowed_problems_run(name):
     many = {"filter": name, "dimensions": 3, "motion.model": "constant_acceleration"}

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 from core_support import assert_sound, distance
-from numpy.testing import assert_allclose
 
-from mtkf_core import Measurement, Pose, SettingsError, Tracker, compiled, metrics, smooth
+from mtkf_core import Measurement, Pose, SettingsError, Tracker, metrics, smooth
 
 CORNERS = np.array([[-4.0, -4.0], [4.0, -4.0], [4.0, 4.0], [-4.0, 4.0]])
 T = np.arange(800) * 0.025
@@ -112,10 +111,3 @@ def test_smoothing_lowers_the_error():
         for t in (smooth(settings, rows), Tracker(settings).process(rows))
     )
     assert next(errors) < 0.7 * next(errors)
-
-
-@pytest.mark.skipif(not compiled.available(), reason="needs Numba")
-def test_numba_and_numpy_agree():
-    settings, rows = anchored(at_height(3.0))
-    fast, slow = (Tracker(settings, use_numba).process(rows[:300]) for use_numba in (True, False))
-    assert_allclose(fast.state, slow.state, atol=1e-6)

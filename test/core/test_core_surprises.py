@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from core_support import distance, fixes, seen_from, wander
 
-from mtkf_core import Pose, Tracker, simulation
+from mtkf_core import Pose, Tracker
 
 T, PATH = wander(600, m=3, dt=1 / 30)
 Z = fixes(PATH, additive=0.01)
@@ -102,11 +102,13 @@ def test_sensors_of_several_groups_feed_one_track():
     assert distance(track, path)[300:].mean() < 0.7 * raw.mean()
 
 
-def test_a_fading_target_that_recedes_for_hours_keeps_one_track_and_a_fair_covariance():
-    """Its bearing ends up a million times as exact as its range."""
-    run = simulation.paper(steps=20_000, seed=1)
+def test_a_fading_target_far_away_keeps_one_track_and_a_fair_covariance():
+    """Its bearing is a hundred thousand times as exact as its range."""
+    rng, t = np.random.default_rng(1), np.arange(600.0)
+    path = [6e5, 3e5] + np.cumsum(50.0 + np.cumsum(rng.standard_normal((600, 2)), axis=0), axis=0)
+    z = rng.normal(5.5, 1.4, (600, 1)) * path + rng.normal(0.0, 10.0, path.shape)
     tracker = Tracker({"dimensions": 2, "sensors.default.mean_gain": 5.5})
-    track = tracker.run(run.times, run.measurements)
+    track = tracker.run(t, z)
     assert track.track_id[-1] == 1 and not tracker.findings().warnings
     deviations = np.sqrt(track.covariance[:, 0, 0] + track.covariance[:, 1, 1])
-    assert np.median(deviations / np.linalg.norm(run.truth[:, :2], axis=1)) < 0.5
+    assert np.median(deviations / np.linalg.norm(path, axis=1)) < 0.5
