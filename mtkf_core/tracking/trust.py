@@ -28,7 +28,8 @@ def while_moving(scene: Scene, channel: Channel, bank: Bank) -> np.ndarray | Non
         return None
     # Sensors that only just fix a position between them cannot contradict each other.
     trust = (scene.spare > 0) * np.minimum(SHARED - SHARED * bank.shares[:, channel.number], 1.0)
-    if not (moved and scene.model.order > 1):
+    # In a crowd tracks are short, and a wrong mount would be read from their first velocities.
+    if not (moved and scene.model.order > 1) or scene.settings.targets == "many":
         return trust
     x, m = bank.mean(), channel.model.m
     turning = sensor.axes[:m].dot(sensor.turning[:m].T)
