@@ -56,8 +56,8 @@ def parts(n: int, m: int, smoothing: bool = False) -> dict[str, tuple[slice, tup
         "innovation": (m,),
         "fix": (m,),
     }
-    if smoothing:  # what `auto`'s backward pass needs
-        shapes |= {"white_covariance": (n, n), "mean_process_noise": (1,)}
+    if smoothing:  # `auto`'s q, averaged over its modes
+        shapes["mean_process_noise"] = (1,)
     found, start = {}, GAIN_DIRECTION
     for name, shape in shapes.items():
         stop = start + shape[0] ** len(shape)

@@ -11,6 +11,7 @@ from mtkf_core.algebra import (
     solve,
     store,
     symmetric,
+    zeros,
 )
 from mtkf_core.engine.setup import Setup
 from mtkf_core.filters import kalman
@@ -22,8 +23,11 @@ from mtkf_core.models import transition
     FUSE,  # whether there is a fix to take
     VELOCITY,
     PROCESS_NOISE,
+    RESTS,  # whether the target stands still in this step
     FIX,
-) = range(5)
+) = range(6)
+
+STILL = 1e-3  # the share of its process noise that a target at rest keeps
 
 
 @kernel
@@ -55,6 +59,10 @@ def backward(setup: Setup, next_row: Vector, after: Vector, out: Vector) -> None
 @kernel
 def _predicted(setup: Setup, row: Vector, before: Vector) -> tuple[Vector, Matrix, Matrix, Matrix]:
     F, Q = transition(setup.model, float(row[PROCESS_NOISE]), float(row[STEP]))
+    if row[RESTS] > 0.0:  # the position stays, and the velocity is all but zero
+        F, Q = zeros(setup.n, setup.n), STILL * Q
+        for i in range(setup.m):
+            F[i, i] = 1.0
     x, P = _unpack(setup, before)
     x, P = kalman.predict(x, P, F, Q)
     return x, symmetric(P), F, Q

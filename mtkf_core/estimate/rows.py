@@ -138,9 +138,7 @@ class Track(_Rows):
 
     state = _array("state")
     covariance = _array("covariance")
-    # Only `auto`'s forward pass for smoothing has these two.
-    white_covariance = _array("white_covariance")
-    mean_process_noise = _array("mean_process_noise")
+    mean_process_noise = _array("mean_process_noise")  # only in `auto`'s pass for smoothing
 
     def __init__(self, values: np.ndarray, layout: Layout) -> None:
         self._values, self._layout = values, layout

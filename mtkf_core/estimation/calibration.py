@@ -112,7 +112,7 @@ class CalibrationFilter:
         self._reviewed, before = t, self.estimate
         self._weight = weight = 1.0 / (1.0 + self._count / (MOST * len(self.blocks)))
         information = scale * self._information
-        faint = (FAINT * self._count / len(self.blocks) + 1e-9) * np.eye(len(spread))
+        faint = (FAINT * self._count / len(self.blocks) + 1e-12) * np.eye(len(spread))
         credit = weight * np.linalg.solve(information + faint, information).T
         covariance = np.linalg.inv(self._precision + credit.dot(information))
         mean = covariance.dot(credit.dot(spread * self._evidence))

@@ -33,7 +33,7 @@ ENTERED = np.array([0.1, 0.1, 0.3, 0.3, 0.1, 0.1])  # how often it follows anoth
 FIRST = np.array([0.25, 0.25, 0.2, 0.15, 0.1, 0.05])  # its probability in a new track
 FIRST_SPEED = np.array([0.0, 0.0, 0.03, 0.1, 0.3, 1.0])  # in distances from the sensor a second
 
-FIRST_AGILITY, MANOEUVRE = 0.03, 0.15  # √q as a share of that distance: the first, and the least
+FIRST_AGILITY, MANOEUVRE = 0.03, 0.1  # √q as a share of that distance: the first, and the least
 REST = 5.0  # s: a target at rest is expected to stay for this long, and as long as it has stayed
 MEMORY = 10.0  # seconds of motion from which q is learned
 FRAME = 0.1  # s: the times here are for sensors at least this fast, and stretch for slower ones

@@ -30,7 +30,8 @@ class Doppler(Position):
         rise = scan.z.dot(axes[m:].T).sum(axis=0) / max(len(rates), 1) / scan.mean_gain
         distance = np.hypot(lengths(y), np.sqrt(rise.dot(rise)))
         u = y / distance
-        v = x[..., m : 2 * m] - (sensor.velocity + sensor.turning.dot(corrections.offset))[:m]
+        own_velocity = sensor.velocity + sensor.turning.dot(corrections.offset)
+        v = x[..., m : 2 * m] - own_velocity[:m]
         rate = (u * v).sum(axis=-1, keepdims=True)
 
         H = np.zeros((*x.shape[:2], m + 1, self.n))
@@ -38,9 +39,10 @@ class Doppler(Position):
         H[..., m, :m], H[..., m, m : 2 * m] = (v - rate * u) / distance, u
         parts = {name: _bordered(part) for name, part in fix.parts.items()}
         parts["range_rate"] = np.diag([0.0] * m + [1.0])
-        # Only the mount's place is told by the range rate: the lever arm has a speed of its own.
+        # The range rate depends on where the sensor is, and on the speed of its lever arm.
         G = _bordered(fix.G, columns=0)
         G[..., m, 4:7] = -(H[..., m, :m].dot(sensor.axes[:m]) + u.dot(sensor.turning[:m]))
+        G[..., m, 0] = H[..., m, :m].dot(own_velocity[:m])
         return Linearization(
             np.column_stack([fix.measured, np.where(known, rates, 0.0)]),
             np.concatenate([fix.predicted, rate], axis=-1),

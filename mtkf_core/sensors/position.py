@@ -36,7 +36,7 @@ GAIN_ALIKE = 0.7
 # shows how the gain varies over the view, and is no reason to change its mean.
 USUAL_OFF_AXIS = 0.04
 HALF_WINDOW = 0.4  # the 1 − cos at which the direction terms have faded to half: 53°
-FIRST_JITTER = 0.002  # s
+FIRST_JITTER = 0.004  # s
 SCATTER = 0.25  # of a target's extent: the standard deviation of the point of it that is seen
 _QUADRATIC = np.zeros((9, 5))  # gives b² − c² and b c from u uᵀ
 _QUADRATIC[[4, 8, 5], [3, 3, 4]] = 1.0, -1.0, 1.0

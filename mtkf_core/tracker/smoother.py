@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mtkf_core import compiled as numba_path
+from mtkf_core.algebra import RESOLUTION
 from mtkf_core.engine import setup, smoothing
 from mtkf_core.estimate import Track
-from mtkf_core.estimation.smoothing import backward
 from mtkf_core.measurement import Frame, Measurement, Status
 from mtkf_core.settings import Settings
 from mtkf_core.tracker.base import Base
@@ -18,6 +18,9 @@ from mtkf_core.tracker.multi import MultiTracker
 from mtkf_core.tracker.single import Tracker
 
 Kind = TypeVar("Kind", bound=Base)
+
+RESTING = 0.9  # the probability from which a target is smoothed as standing still
+UNKNOWN = 1e6  # a variance this many times a fix's own says nothing
 
 
 class _Tracker(Tracker):
@@ -87,28 +90,24 @@ def _smoothed(track: Track, tracker: Base, compiled: bool | None) -> Track:
     part = track[order]
     steps = np.diff(part.t, prepend=np.nan)
     begins = (np.diff(part.track_id, prepend=-1) != 0) | (part.status == Status.STARTED.value)
-    if tracker.settings.filter == "auto":
-        x, P, steps = part.state, part.covariance, np.where(begins, -1.0, steps)
-        with np.errstate(all="ignore"):
-            backward(
-                tracker.model, steps, part.mean_process_noise[:, 0], x, part.white_covariance, P
-            )
-        track.state[order], track.covariance[order] = x, P
-        return track
-
-    begins |= steps > tracker.settings.track_timeout
-    rows, n = _rows(part, np.where(begins, -1.0, steps)), track.state.shape[1]
+    auto, n = tracker.settings.filter == "auto", track.state.shape[1]
+    if not auto:  # whose timeout is not fixed
+        begins |= steps > tracker.settings.track_timeout
+    rows = _rows(part, np.where(begins, -1.0, steps), auto)
     out = np.hstack([part.state, part.covariance.reshape(len(part), n * n)])
     del part
     parameters = setup.pack(tracker.settings, tracker.model)
     long = len(rows) > numba_path.WORTH_COMPILING or numba_path.is_cached(numba_path.SMOOTHER)
     fast = long and numba_path.available() and compiled is not False
     run = numba_path.load(numba_path.SMOOTHER, 10_000 * n * n) if fast else _interpret
-    for back in (False, True):
-        run(parameters, parameters, rows, out, back)
+    run(parameters, parameters, rows, out, False)
+    covariance = out[:, n:].reshape(-1, n, n)
+    # What auto's covariance holds beyond white noise is calibration and slow error, which stay.
+    lasting = _positive_part(track.covariance[order] - covariance) if auto else 0.0
+    run(parameters, parameters, rows, out, True)
     sound = np.isfinite(out).all(axis=1)
     track.state[order[sound]] = out[sound, :n]
-    track.covariance[order[sound]] = out[sound, n:].reshape(-1, n, n)
+    track.covariance[order[sound]] = (covariance + lasting)[sound]
     return track
 
 
@@ -121,7 +120,7 @@ def _calibrated(tracker: Kind, compiled: bool | None) -> Kind:
     return again
 
 
-def _rows(track: Track, steps: np.ndarray) -> np.ndarray:
+def _rows(track: Track, steps: np.ndarray, auto: bool) -> np.ndarray:
     """The input rows of `engine.smoothing` for estimates that are sorted by track and time."""
     m = track.fix.shape[1]
     rows = np.zeros((len(track), smoothing.FIX + m * (m + 1)))
@@ -130,6 +129,15 @@ def _rows(track: Track, steps: np.ndarray) -> np.ndarray:
     rows[:, smoothing.VELOCITY] = track.measures_velocity
     rows[:, smoothing.PROCESS_NOISE] = track.process_noise
     noise = track.noise_covariance.reshape(len(track), m * m) / track.gain[:, None] ** 2
+    if auto:
+        rows[:, smoothing.PROCESS_NOISE] = track.mean_process_noise[:, 0]
+        rows[:, smoothing.RESTS] = (track.at_rest > RESTING) & (track.state.shape[1] > m)
+        # Every model gives its detection as a fix, which says nothing where its noise is zero.
+        weights = np.maximum(np.nan_to_num(track.outlier_weight), RESOLUTION)[:, None]
+        variances, axes = np.linalg.eigh(np.nan_to_num(noise / weights).reshape(-1, m, m))
+        largest = variances[:, -1:]
+        variances = np.where(variances > 10.0 * RESOLUTION * largest, variances, UNKNOWN * largest)
+        noise = ((axes * variances[:, None]) @ axes.swapaxes(1, 2)).reshape(-1, m * m)
     rows[:, smoothing.FIX :] = np.hstack([track.fix, noise])
     return rows
 
@@ -144,3 +152,10 @@ def _interpret(
                 smoothing.backward(given, rows[i + 1], out[i + 1], out[i])
             else:
                 smoothing.forward(given, rows[i], out[i - 1], out[i])
+
+
+def _positive_part(matrices: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(np.nan_to_num(matrices, posinf=0.0, neginf=0.0))
+    values = np.maximum(values, 100.0 * RESOLUTION * np.abs(values).max(axis=1, keepdims=True))
+    part = (vectors * values[:, None, :]) @ vectors.transpose(0, 2, 1)
+    return 0.5 * (part + part.transpose(0, 2, 1))

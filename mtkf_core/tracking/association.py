@@ -17,7 +17,7 @@ BESIDE = 4  # detections beside the published track or in its place, from which 
 GATE = 100.0  # a squared Mahalanobis distance past which no pair is worth weighing
 # By how many nats a track must fit a detection better than clutter does, to claim it.
 TENTATIVE = 2.0  # if it is not confirmed, and so most often clutter itself
-STALE, AGEING = 3.5, 0.75  # if it was missed, and more for each second of that in view
+STALE, AGEING = 2.5, 0.75  # if it was missed, and more for each second of that in view
 JUNIOR = 0.5  # what a tentative track's claim counts for, against a confirmed one's
 FIRST_STEP = 3.0  # and by how many it may fall short, with only one detection so far
 OTHER_LABEL = 2.0  # nats against a label that the track has never had

@@ -9,6 +9,7 @@ import numpy as np
 
 from mtkf_core.algebra import conditioned
 from mtkf_core.engine import outputs
+from mtkf_core.engine.inputs import VELOCITY
 from mtkf_core.estimation import imm
 from mtkf_core.estimation.bank import Bank
 from mtkf_core.sensors import Corrections, Scan
@@ -27,7 +28,7 @@ class States(NamedTuple):
     x: np.ndarray
     P: np.ndarray
     at_rest: np.ndarray
-    white: np.ndarray  # the covariance of the whole state, without the calibration's share
+    shift: np.ndarray  # what the step to the applied calibration and to the stamp adds to x
 
 
 def states(scene: Scene, bank: Bank) -> States:
@@ -39,19 +40,29 @@ def states(scene: Scene, bank: Bank) -> States:
     rates = modes.true.dot(modes.drift)
     E = modes.true + late[:, None, None] * rates
     J = E @ J
-    J[:, :, scene.delay_columns] += x.dot(rates.T)[:, :, None] * bank.shares[:, None, :]
-    x = (E @ x[:, :, None])[:, :, 0] + J.dot(calibration.applied - calibration.estimate)
+    change = x.dot(rates.T)
+    J[:, :, scene.delay_columns] += change[:, :, None] * bank.shares[:, None, :]
+    shift = late[:, None] * change + J.dot(calibration.applied - calibration.estimate)
+    x = x.dot(modes.true.T) + shift
     P = E @ white @ E.swapaxes(1, 2) + J.dot(calibration.error) @ J.swapaxes(1, 2)
     m, n = modes.model.H.shape
     if modes.model.order and len(late) and (longest := float(np.abs(late).max())):
         P += mean_q(scene, bank)[:, None, None] * modes.transition(longest)[1][:n, :n]
     if scene.mirror is not None:
         P[:, :m, :m] += limits.ambiguity(scene, x[:, :m])
-    return States(x, _positive_definite(P), bank.mu.dot(modes.rests), white)
+    return States(x, _positive_definite(P), bank.mu.dot(modes.rests), shift)
 
 
 def mean_q(scene: Scene, bank: Bank) -> np.ndarray:
     return (bank.mu * scene.modes.process_noises(bank, scene.stretch)).sum(axis=1)
+
+
+def _likely_q(scene: Scene, bank: Bank) -> np.ndarray:
+    """The geometric mean over the modes that have a q, which a rare manoeuvre does not raise."""
+    q = scene.modes.process_noises(bank, scene.stretch)
+    weights = bank.mu * (q > 0.0)
+    logs = (weights * np.log(q + (q <= 0.0))).sum(axis=1) / (weights.sum(axis=1) + 1e-300)
+    return np.exp(logs) * q.any(axis=1)
 
 
 def _positive_definite(P: np.ndarray) -> np.ndarray:
@@ -97,9 +108,11 @@ class Rows:
         rows[which, outputs.AT_REST] = found.at_rest[tracks]
         learned = bank.q[tracks] if scene.modes.learns_q else 0.0
         rows[which, outputs.PROCESS_NOISE] = learned if q is None else q
-        if "white_covariance" in at:
-            rows[which, at["white_covariance"]] = found.white[tracks][:, :n, :n].reshape(-1, n * n)
-            rows[which, at["mean_process_noise"]] = mean_q(scene, bank)[tracks, None]
+        if scene.model.order and len(rows):  # a fix too is given at the applied calibration
+            first = self.m * int(rows[0, outputs.MEASURES] == VELOCITY)
+            rows[which, at["fix"]] += found.shift[tracks, first : first + self.m]
+        if "mean_process_noise" in at:
+            rows[which, at["mean_process_noise"]] = _likely_q(scene, bank)[tracks, None]
 
     def write_fits(self, rows: np.ndarray, look: Look, fit: Fit, first: bool) -> None:
         """How detections fit, along the world's axes. A track's `first` has no innovation."""

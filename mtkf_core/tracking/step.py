@@ -36,6 +36,7 @@ class Step:
         self.leeway: np.ndarray | None = None
         self.V: np.ndarray | None = None
         self.misses: dict[int, float] = {}  # each detection's NIS at its key's published track
+        self.wanders = False  # whether the sensor's slow error changes, since it moves
         self.revisit: float | None = None
 
     def run(self) -> None:
@@ -70,7 +71,9 @@ class Step:
             scene.find_mirror(scan.t)
         drifts = scene.lives and scene.model.order and channel.model.locates
         slow_error = self._slow_error(sensor, last) if drifts else None
-        if slow_error and channel.poses.moved and channel.model.sees and scene.model.order > 1:
+        self.wanders = channel.poses.moved and channel.model.sees and scene.model.order > 1
+        # In a crowd, slow walkers would look still. There only a target's size excuses a drift.
+        if slow_error and self.wanders and (self.keyed or scan.extents is not None):
             rates = slow_error[0] / max(scan.t - channel.rhythm.time, 1e-9)
             self.leeway = scene.modes.leeway(scene.bank, rates, slow_error[1])
         self.V = slow_error and slow_error[1]
@@ -126,7 +129,7 @@ class Step:
         for k in hits:
             life, j = lives[k], pairing.detections[k]
             revisits.append(scan.t - life.visits.get(self.channel.number, math.nan))
-            life.resting = self.leeway is not None and resting[pairing.tracks[k]] > RESTING
+            life.resting = self.wanders and resting[pairing.tracks[k]] > RESTING
             self._hit(life, j, pairing.ratios[k])
         self.revisit = min((time for time in revisits if time > 0.0), default=None)
 

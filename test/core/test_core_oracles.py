@@ -82,7 +82,7 @@ def test_the_stacked_imm_is_one_textbook_imm_for_each_track():
     rng, motion = np.random.default_rng(0), motion_modes({}, [BIAS])
     bank = Bank.zeros(3, motion.count, motion.size, TERMS, 1)
     bank.reach[:], bank.rested[:], bank.P[:] = (2, 5, 9), (4, 0, 0), 0.01 * np.eye(motion.size)
-    motion.start(bank, 1.0, None)
+    motion.start(bank, 1.0, modes.Habits())
     first = bank.copy()
     naive = [(first.mu[i], [*map(Gaussian, first.x[i], first.P[i], first.J[i])]) for i in range(3)]
     t, weights = 0.0, []
@@ -120,6 +120,7 @@ def test_the_two_stage_calibration_is_a_kalman_filter_with_the_terms_in_its_stat
     """Two sensors see two targets. Their gains are alike and wrong, and their offsets right."""
     for limit in ("MOST", "MEMORY", "DRIFT_TIME"):
         monkeypatch.setattr(calibration, limit, math.inf)
+    monkeypatch.setattr(calibration, "FAINT", 0.0)
     rng, dt, (F, Q), H = np.random.default_rng(1), 0.1, constant_velocity(0.1, 0.5), np.eye(2, 4)
     motion = motion_modes({"motion": {"model": "custom", "F": F, "Q": Q, "H": H, "time_step": dt}})
     blocks = Block("gain", [0], [0.2], alike=0.6), Block("range_offset", [0, 0], [0.1, 0.3], True)
