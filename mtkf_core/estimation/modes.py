@@ -24,8 +24,6 @@ from mtkf_core.settings import MotionSettings
 
 # For each mode: at rest before a steady sensor and before one whose error changes with the
 # viewpoint; calm, usual and agile motion; and a manoeuvre.
-WANDERING = 1
-LOYALTY = 1e-6
 RATIOS = np.array([0.0, 0.0, 0.1, 1.0, 10.0, 100.0])  # of its q to the track's
 SLOW_ERROR = np.array([0.0, 1.0, 1.0, 1.0, 1.0, 1.0])  # the share of that error's variance
 LASTS = np.array([30.0, 30.0, 6.0, 6.0, 2.0, 0.5])  # s
@@ -33,21 +31,26 @@ ENTERED = np.array([0.1, 0.1, 0.3, 0.3, 0.1, 0.1])  # how often it follows anoth
 FIRST = np.array([0.25, 0.25, 0.2, 0.15, 0.1, 0.05])  # its probability in a new track
 FIRST_SPEED = np.array([0.0, 0.0, 0.03, 0.1, 0.3, 1.0])  # in distances from the sensor a second
 
+WANDERING = 1  # the place of the second of those modes
+# The weight of the other modes' states in that one's. It keeps its average through a spell in
+# which they fit better, and starts anew only once the target has really gone.
+LOYALTY = 1e-6
+
 FIRST_AGILITY, MANOEUVRE = 0.03, 0.1  # √q as a share of that distance: the first, and the least
 REST = 5.0  # s: a target at rest is expected to stay for this long, and as long as it has stayed
 MEMORY = 10.0  # seconds of motion from which q is learned
+RECOVERY = 0.2  # of those seconds, what each second at rest takes away
 FRAME = 0.1  # s: the times here are for sensors at least this fast, and stretch for slower ones
 VIEWPOINT = 0.05  # the change of viewpoint, in radians, that renews the slow error
-PLAUSIBLE = 1.0
-MOVER = 2.0
-BRISK = 0.1
+BRISK = 0.1  # radians a second: a viewpoint that changes this fast may excuse any small motion
+MOVER = 2.0  # seconds of recent motion, from which a target's is no longer excused
 RENEWAL = 1.0  # seconds in which a target that moves renews it
 
 
 class Habits(NamedTuple):
     """What a scene's targets have usually done, which is the prior of a new one."""
 
-    count: int = 0
+    scans: int = 0
     rest: float = 0.5  # the share of the time that they stand still
     q: float | None = None
     speed: float | None = None  # while they move
@@ -164,7 +167,7 @@ class Modes:
         `rates` is how fast the viewpoint changes, and V the covariance of the slow error.
         """
         error = bank.x[:, WANDERING, self.slow]
-        size = (error * error).sum(axis=1) / (PLAUSIBLE * np.einsum("tii->t", V) + 1e-300)
+        size = (error * error).sum(axis=1) / (np.einsum("tii->t", V) + 1e-300)
         return np.minimum(rates / BRISK, 1.0) * np.exp(-size * size - (bank.moved / MOVER) ** 2)
 
     def excused(self, prior: np.ndarray, innovation: Innovation, leeway: np.ndarray) -> Innovation:
@@ -185,9 +188,9 @@ class Modes:
         mu = bank.mu[tracks]
         rest = mu.dot(self.rests)
         bank.rested[tracks] = (bank.rested[tracks] + dt) * rest ** (dt / RENEWAL)
-        bank.moved[tracks] = moved = (bank.moved[tracks] + dt * (1.0 - 1.2 * rest)).clip(
-            0.0, MEMORY
-        )
+        bank.moved[tracks] = moved = (
+            bank.moved[tracks] + dt * (1.0 - rest - RECOVERY * rest)
+        ).clip(0.0, MEMORY)
         if self.learns_q:
             ratios = q[tracks][:, self.moves] / bank.q[tracks, None]
             # Where the data say nothing the modes keep their usual shares, and q must stay.

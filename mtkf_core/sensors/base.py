@@ -55,7 +55,7 @@ class Linearization(NamedTuple):
     H: np.ndarray  # the Jacobian by the state: (T, M, d, states), or (d, states) if it is constant
     G: np.ndarray  # (T, M, d, p): the Jacobian of `predicted − measured` by the calibration
     parts: dict[str, np.ndarray]  # (T, d, d) or (d, d) each. R sums them times learned variances
-    # (T, k, k, p), or without T: how the calibration turns and scales every vector of k states, as it does a fix
+    # (T, k, k, p), or without T: how the calibration turns and scales each vector of k states.
     gauge: np.ndarray | None = None
     stated: np.ndarray | None = None  # (N, d, d): a part of R that the messages give
     fixed: np.ndarray | None = None  # (N, d, d): a part of R that is not learned

@@ -30,8 +30,7 @@ from mtkf_core.sensors.scan import Scan
 RANGE_OFFSET = 0.25  # of the usual distance
 DEPTH = 14.0  # the first direction term, which is −1 for a sensor that reports depth as range
 DIRECTION = (1.0, 1.0, 2.0, 2.0)
-ALIKE = 0.8  # sensors that report depth as range mostly do so together
-GAIN_ALIKE = 0.7
+ALIKE = 0.75  # sensors of one rig mostly share their gain, and report depth as range together
 # The 1 − cos at which a learned depth term leaves the gain as it was. The evidence for that term
 # shows how the gain varies over the view, and is no reason to change its mean.
 USUAL_OFF_AXIS = 0.04
@@ -59,7 +58,7 @@ class Position(Custom):
             delay,
             mount,
             place,
-            Block("gain", [0.0], [u], alike=GAIN_ALIKE),
+            Block("gain", [0.0], [u], alike=ALIKE),
             Block("depth", direction[:1], [DEPTH * spread], alike=ALIKE, balance=USUAL_OFF_AXIS),
             Block("direction", direction[1:], [share * spread for share in DIRECTION]),
             Block("range_offset", [given.range_offset], [RANGE_OFFSET * u], True),

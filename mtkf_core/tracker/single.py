@@ -147,7 +147,9 @@ class Tracker(Base):
                 [None] * len(t) if column is None else column for column in columns.values()
             ]
             rows = zip(t.tolist(), *full, strict=True)
-            return self.process([Measurement(*row[:-1], range_rate=row[-1]) for row in rows])
+            return self.process(
+                [Measurement(*row[:-1])._replace(range_rate=row[-1]) for row in rows]
+            )
 
         def block(part: slice) -> np.ndarray:
             given: Any = [None if item is None else item[part] for item in (names, places, gains)]

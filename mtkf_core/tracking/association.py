@@ -47,9 +47,9 @@ def associate(scene: Scene, look: Look) -> Pairing | None:
     fit = look.fit(_indices(tracks, len(look.bank)), _indices(detections, len(look.scan.z)), rate)
     weights = fit.innovation.weights.sum(axis=1).tolist()
     lives = [scene.lives[i] for i in tracks]
-    if keyed and len(set(detections)) == len(set(tracks)) == count:
-        if all(life.published < math.inf for life in lives):
-            return Pairing(fit, tracks, detections, weights, [0.0] * count, list(range(count)))
+    is_plain = keyed and len(set(detections)) == len(set(tracks)) == count
+    if is_plain and all(life.published < math.inf for life in lives):
+        return Pairing(fit, tracks, detections, weights, [0.0] * count, list(range(count)))
 
     channel = look.channel
     values = look.model.measured - channel.model.reference(look.sensor)

@@ -13,6 +13,7 @@ from mtkf_core.sensors import Block, Corrections, MeasurementModel, SensorState
 from mtkf_core.tracking.poses import Poses
 from mtkf_core.tracking.rhythm import Rhythm
 from mtkf_core.tracking.survey import Survey
+from mtkf_core.tracking.swing import Swing
 from mtkf_core.tracking.view import Clutter, FieldOfView
 
 _GIVEN = {"gain": "gain_variance", "bearing": "bearing_variance", "additive": "additive_covariance"}
@@ -39,6 +40,7 @@ class Channel:
     rhythm: Rhythm = Rhythm()
     view: FieldOfView = FieldOfView()
     clutter: Clutter = Clutter()
+    swing: Swing = Swing()
 
     taught: int = 0  # how many scans its noise was learned from
     states_covariance: bool = False  # whether its messages do

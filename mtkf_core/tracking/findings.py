@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import statistics
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,10 @@ _TROUBLES = {
     "too_many": (
         f"there are {MAX_TRACKS:,} tracks, which is the limit, so new targets are refused: select "
         "with `min_score` or `label`, or shorten `track_timeout`"
+    ),
+    "disagrees": (
+        "it has come to disagree with the other sensors, and now counts for little: check that it "
+        "works, and that it sees the same target"
     ),
     "swings": (
         "the target swings with the sensor's own motion, and no small correction explains it: its "
@@ -125,7 +129,10 @@ def _corrections(scene: Scene, channel: Channel) -> Iterator[str]:
         yield f"stamps are {1e3 * abs(delay):.0f} ms {'late' if delay > 0.0 else 'early'}"
     if np.linalg.norm(turn := change.get("mount_error", 0.0)) > NOTABLE:
         yield _turned(turn, channel.model.axis)
-    if np.linalg.norm(place := change.get("mount_offset", 0.0)) > NOTABLE * channel.distance:
+    if (
+        np.linalg.norm(place := change.get("mount_offset", np.zeros(3)))
+        > NOTABLE * channel.distance
+    ):
         yield "sits at ({:.3f}, {:.3f}, {:.3f}) in the frame that tf gives it".format(*place)
     if AS_RANGE[0] < depth < AS_RANGE[1]:
         yield "reports depth as range"
@@ -161,6 +168,8 @@ def _turned(turn: Any, axis: str | None) -> str:
 
 
 def _lasting_troubles(scene: Scene, channel: Channel) -> Iterator[tuple[str, str]]:
+    if channel.swing.is_clear():
+        yield "swings", _TROUBLES["swings"]
     anchors = [other for other in scene.channels if other.model.anchor]
     if limits.is_open(scene) and anchors and channel is anchors[0]:
         yield "mirror", _mirror(scene)
@@ -173,16 +182,16 @@ def _lasting_troubles(scene: Scene, channel: Channel) -> Iterator[tuple[str, str
                 f"its ranges miss the track by {channel.misfit:.2g}, and the other anchors' by "
                 f"{usual:.2g}: check its origin, and that its path is clear"
             )  # fmt: skip
-    elif others and channel.misfit > DEGRADED * channel.best_misfit * channel.distance:
-        if not any(c.misfit > 0.5 * DEGRADED * c.best_misfit * c.distance for c in others):
-            yield "disagrees", (
-                "it has come to disagree with the other sensors, and now counts for little: check "
-                "that it works, and that it sees the same target"
-            )  # fmt: skip
+    elif others and _degrades(channel, 1.0) and not any(_degrades(c, 0.5) for c in others):
+        yield "disagrees", _TROUBLES["disagrees"]
     own = channel.selects[len(scene.model.F) :]
     for states in scene.bank.mean().dot(own.T)[:1] if others else ():
         if text := channel.model.warning(states):
             yield "disagrees", text
+
+
+def _degrades(channel: Channel, share: float) -> bool:
+    return channel.misfit > share * DEGRADED * channel.best_misfit * channel.distance
 
 
 def _mirror(scene: Scene) -> str:
@@ -192,7 +201,8 @@ def _mirror(scene: Scene) -> str:
     cure = "target_side or target_height" if len(side) == 3 else "target_side"
     return (
         f"the anchors lie {shape[len(side) - 1]}, so the target has a mirror image. It is taken to "
-        f"be on their {'+' if side[axis] > 0.0 else '-'}{'xyz'[axis]} side: set {cure} to settle that"
+        f"be on their {'+' if side[axis] > 0.0 else '-'}{'xyz'[axis]} side: set {cure} to "
+        "settle that"
     )
 
 
@@ -217,7 +227,7 @@ def _learned_noise(channel: Channel) -> dict[str, Any]:
     return found
 
 
-def _learned_calibration(scene: Scene, channel: Channel) -> Mapping[str, Any]:
+def _learned_calibration(scene: Scene, channel: Channel) -> dict[str, Any]:
     model, applied = channel.model, applied_blocks(scene, channel)
     if model.on_map:
         return {"gain_uncertainty": 0.0}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mtkf_core.estimation.modes import Habits
+from mtkf_core.tracking import swing
 from mtkf_core.tracking.channel import Channel
 from mtkf_core.tracking.life import Life
 from mtkf_core.tracking.look import Fit, Look
@@ -47,6 +48,12 @@ def of_noise(scene: Scene, look: Look, fit: Fit) -> None:
         m = channel.model.m
         y = scene.bank.x[_first(fit.tracks), -1, :m] - look.sensor.origin[:m]
         channel.distance *= (math.sqrt(y.dot(y)) / channel.distance or 1.0) ** rate
+        is_due = channel.poses.moved and scene.time - channel.swing.time >= swing.EVERY
+        if is_due and channel.model.sees and look.sensor.has_velocity and scene.model.order > 1:
+            velocity = scene.bank.mean()[_first(fit.tracks), m : 2 * m]
+            channel.swing = channel.swing.including(
+                scene.time, look.sensor, velocity, channel.distance
+            )
 
 
 def of_small_outliers(look: Look, fit: Fit | None, V: np.ndarray) -> None:
@@ -67,7 +74,7 @@ def of_tracks(scene: Scene, channel: Channel, tracks: Any, lives: list[Life]) ->
         rate = dt[:, None] / (dt[:, None] + SHARING)
         bank.shares[tracks] *= 1.0 - rate
         bank.shares[tracks, channel.number] += rate[:, 0]
-    k = scene.habits.count % len(lives)  # the tracks take turns
+    k = scene.habits.scans % len(lives)  # the tracks take turns
     if lives[k].published < math.inf:
         _add_habit(scene, k if isinstance(tracks, slice) else tracks[k])
 
@@ -75,14 +82,14 @@ def of_tracks(scene: Scene, channel: Channel, tracks: Any, lives: list[Life]) ->
 def _add_habit(scene: Scene, track: int) -> None:
     bank, habits, m = scene.bank, scene.habits, len(scene.model.H)
     mu = bank.mu[track] * scene.modes.moves
-    moving, rate = float(mu.sum()), 1.0 / min(habits.count + 10, MEMORY)
+    moving, rate = float(mu.sum()), 1.0 / min(habits.scans + 10, MEMORY)
     rest = min(max(habits.rest + rate * (1.0 - moving - habits.rest), LEAST_SHARE), 1 - LEAST_SHARE)
     q, speed = float(bank.q[track]), habits.speed
     q = habits.q * (q / habits.q) ** (rate * moving) if habits.q else q
     if scene.model.order > 1 and moving > 0.5:
         square = float((mu.dot(bank.x[track, :, m : 2 * m]) ** 2).sum()) / m
         speed = math.sqrt(speed**2 + rate * (square - speed**2) if speed else square)
-    scene.habits = Habits(habits.count + 1, rest, q, speed)
+    scene.habits = Habits(habits.scans + 1, rest, q, speed)
 
 
 def _first(tracks: Any) -> int:
