@@ -35,7 +35,6 @@ RULES: dict[str, dict[str, Any]] = {
     "evidence_cap": {"estimation.calibration.MOST": math.inf},
     "evidence_fading": {"estimation.calibration.MEMORY": math.inf},
     "calibration_drift": {"estimation.calibration.DRIFT_TIME": math.inf},
-    "large_faults": {"estimation.calibration.LARGE": ()},
     "early_review": {"estimation.calibration.NEWS": math.inf},
     "distrust_motion": {"tracking.trust.SLOWER": 0.0},
     "trust_shared": {"tracking.trust.SHARED": 0.0},

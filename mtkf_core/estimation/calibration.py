@@ -22,8 +22,7 @@ MEMORY = 120.0  # seconds of observation, over which evidence fades
 DRIFT_TIME = 2e4  # s in which a term that is being observed may drift by its prior's spread
 REVIEW, NEWS = 1.0, 0.5  # the estimate is renewed after this many seconds, or nats for each sensor
 GUESSED = ("reference_power", "path_loss_exponent")  # always applied: their settings only guess
-LARGE = ("delay", "mount_error")  # the blocks that can be far beyond their prior
-FAINT = 0.1  # nats a detection: fainter information is mostly the motion model's own misfit
+FAINT = 0.05  # nats a detection: fainter information is mostly the motion model's own misfit
 UNSEEN = 0.2  # the probability, in the published covariance, of a fault that has not shown yet
 ABSURD = 1e12  # times the prior's information: a second of data cannot hold that much
 # Where blocks explain the same, the one that moves the target most is dropped first.
@@ -55,7 +54,8 @@ class CalibrationFilter:
                 where = self.columns[-1][block.name] = slice(size, size + len(block.given))
                 places.setdefault(block.name, []).append((where, block.alike))
                 size = where.stop
-        correlation = np.eye(size)
+        usual = [block.usual for own in blocks for block in own for _ in block.given]
+        correlation, self._unseen = np.eye(size), UNSEEN * np.outer(usual, usual)
         for members in places.values():
             for a, alike in members:
                 for b, other in members:
@@ -94,7 +94,7 @@ class CalibrationFilter:
 
     def review(self, t: float, distances: Sequence[float]) -> np.ndarray:
         """Work in what was gathered, and choose what to apply. Returns the change of `estimate`."""
-        self.spread = spread = np.array(
+        spread = np.array(
             [
                 value * (distance if block.by_distance else 1.0)
                 for blocks, distance in zip(self.blocks, distances, strict=True)
@@ -102,10 +102,6 @@ class CalibrationFilter:
                 for value in block.spread
             ]
         )
-        # A fault that is larger than its prior expects widens that prior, as a heavy tail would.
-        for name, group, _ in self._groups:
-            if name in self.names and name in LARGE:
-                spread[group] = np.maximum(spread[group], np.abs(self.estimate[group]))
         # The algebra is done in units of each term's prior spread.
         scale = np.outer(spread, spread)
         self._absorb(min(t - self._reviewed, REVIEW), spread, scale)
@@ -120,7 +116,9 @@ class CalibrationFilter:
         left = mean - applied
         self.estimate, self.applied = spread * mean, spread * applied
         self.covariance = scale * covariance
-        self.error = scale * (remaining + UNSEEN * (covariance - remaining) + np.outer(left, left))
+        self.error = scale * (
+            remaining + self._unseen * (covariance - remaining) + np.outer(left, left)
+        )
         return self.estimate - before
 
     def _absorb(self, dt: float, spread: np.ndarray, scale: np.ndarray) -> None:

@@ -21,7 +21,8 @@ from mtkf_core.settings import SensorSettings, Settings, values
 
 DELAY_UNCERTAINTY = 0.1  # s
 # Prior standard deviations, in units of gain_uncertainty.
-MOUNT_ERROR = 1.0  # radians
+MOUNT_ERROR = 2.0  # radians: wide enough to learn 15°,
+USUAL_MOUNT = 0.4  # though most mounts are within this share of that
 MOUNT_OFFSET = 0.25  # of the sensor's usual distance from its targets
 GAIN_DRIFT, BEARING_DRIFT = 0.7, 0.2
 
@@ -34,6 +35,7 @@ class Block(NamedTuple):
     spread: Sequence[float]  # standard deviations
     by_distance: bool = False  # whether `spread` is a share of the sensor's usual distance
     alike: float = 0.0  # the correlation with the same block of another sensor of its kind
+    usual: float = 1.0  # the share of `spread` that the published covariance allows for
     balance: float = 0.0  # by how much the log gain falls with each unit that is learned of it
 
 
@@ -181,7 +183,9 @@ class MeasurementModel(ABC):
             delay = DELAY_UNCERTAINTY if u else 0.0
         return (
             Block("delay", [given.delay], [delay]),
-            Block("mount_error", given.mount_error or none, [MOUNT_ERROR * u] * 3),
+            Block(
+                "mount_error", given.mount_error or none, [MOUNT_ERROR * u] * 3, usual=USUAL_MOUNT
+            ),
             Block("mount_offset", given.mount_offset or none, [MOUNT_OFFSET * u] * 3, True),
         )
 

@@ -46,7 +46,10 @@ def suspect(scene: Scene, channel: Channel, scan: Scan, before: Poses) -> None:
     limit = SUDDEN * channel.swerve + LEAST
     channel.swerve += (min(swerve, limit) - channel.swerve) / MEMORY
     known = [i for i, life in enumerate(scene.lives) if life.published <= scan.t]
-    if swerve > limit and known and len(scan.z) and scene.model.order and channel.model.sees:
+    is_step = (
+        swerve > limit and channel.swerve < 0.25 * LEAST
+    )  # of a motion that is smooth otherwise
+    if is_step and known and len(scan.z) and scene.model.order and channel.model.sees:
         given, fit = channel.last, _fit(scene, channel, scan, known)
         channel.last = before.at(scan.t - channel.corrections.delay)
         if _fit(scene, channel, scan, known) > fit + EVIDENCE:

@@ -50,10 +50,8 @@ def of_noise(scene: Scene, look: Look, fit: Fit) -> None:
         channel.distance *= (math.sqrt(y.dot(y)) / channel.distance or 1.0) ** rate
         is_due = channel.poses.moved and scene.time - channel.swing.time >= swing.EVERY
         if is_due and channel.model.sees and look.sensor.has_velocity and scene.model.order > 1:
-            velocity = scene.bank.mean()[_first(fit.tracks), m : 2 * m]
-            channel.swing = channel.swing.including(
-                scene.time, look.sensor, velocity, channel.distance
-            )
+            x = scene.bank.mean()[_first(fit.tracks), : 2 * m].reshape(2, m)
+            channel.swing = channel.swing.including(scene.time, look.sensor, x, channel.distance)
 
 
 def of_small_outliers(look: Look, fit: Fit | None, V: np.ndarray) -> None:

@@ -52,7 +52,6 @@ class Life:
     alone: int = 0  # detections in a row that it had while that track had none,
     alone_since: float = -math.inf  # and the stamp of the first
     hint: str | None = None  # the id of its last detection, where ids do not last
-    extent: float = 0.0  # its size across
     label: str | None = None
     votes: dict[str, float] = field(default_factory=dict)  # replaced, and never changed in place
     visits: dict[int, float] = field(default_factory=dict)  # each channel's last stamp, likewise

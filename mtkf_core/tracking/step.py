@@ -11,13 +11,13 @@ import numpy as np
 from mtkf_core.measurement import Status
 from mtkf_core.sensors import Scan, SensorState
 from mtkf_core.sensors.geometry import lengths
-from mtkf_core.sensors.position import SCATTER
 from mtkf_core.tracking import association, births, jumps, learning, limits, roles
 from mtkf_core.tracking.channel import Channel
 from mtkf_core.tracking.life import BIRTH, CONFIRM, MOST_PROMISE, Identity, Life
 from mtkf_core.tracking.look import ALL, Fit, Look
 from mtkf_core.tracking.scene import MAX_TRACKS, Scene
 
+WANDER = 0.5  # of a target's extent, for a radian
 INLIER = 0.05  # the weight from which a detection counts as used
 RESTING = 0.1  # the probability of rest from which a moving sensor may find a target again
 
@@ -72,12 +72,16 @@ class Step:
         drifts = scene.lives and scene.model.order and channel.model.locates
         slow_error = self._slow_error(sensor, last) if drifts else None
         self.wanders = channel.poses.moved and channel.model.sees and scene.model.order > 1
-        # In a crowd, slow walkers would look still. There only a target's size excuses a drift.
-        if slow_error and self.wanders and (self.keyed or scan.extents is not None):
+        if slow_error and self.wanders and self.keyed:  # in a crowd, slow walkers would look still
             rates = slow_error[0] / max(scan.t - channel.rhythm.time, 1e-9)
             self.leeway = scene.modes.leeway(scene.bank, rates, slow_error[1])
         self.V = slow_error and slow_error[1]
         scene.advance(scan.t, slow_error)
+        if slow_error and scan.extents is not None and channel.model.scatters and len(scan.z):
+            # The point that is seen of a still target wanders over it as the viewpoint changes.
+            wander = (WANDER * scan.extents[:, 0].max()) ** 2 * slow_error[0]
+            for i in range(min(len(scene.model.H), 2)):
+                scene.bank.P[:, :, i, i] += wander[:, None]
         jumps.suspect(scene, channel, scan, poses)
 
     def _slow_error(self, sensor: SensorState, last: SensorState | None) -> tuple[Any, Any]:
@@ -89,9 +93,6 @@ class Step:
             change = y.dot(sensor.axes - last.axes) - (sensor.origin - last.origin).dot(last.axes)
             travel = (lengths(change) / lengths(y))[:, 0]
         V = births.slow_error(channel.model.drift, y[:, :m])
-        if self.scan.extents is not None and channel.model.scatters:
-            sizes = SCATTER * np.array([life.extent for life in scene.lives])
-            V += (sizes * sizes)[:, None, None] * np.diag([1.0, 1.0, 0.0][:m])
         return travel, V
 
     def _update(self, look: Look, pairing: association.Pairing) -> None:
@@ -155,8 +156,6 @@ class Step:
             life.vote(label)
         if scan.ids and scan.ids[j]:
             life.hint = scan.ids[j]
-        if scan.extents is not None and (not scan.labels or scan.labels[j] == life.label):
-            life.extent = float(scan.extents[j, 0])
         self.takers[j] = life
         if life.published <= t:
             self.statuses[j] = Status.STARTED if started else Status.FUSED

@@ -2,7 +2,7 @@
 
 A wrong mount or delay makes a still target's velocity a linear function of the sensor's own
 motion and of its change. The test regresses the one on the other. A sensor that follows a target
-explains the slow part of its velocity too, so both are high-pass filtered first.
+explains its velocity too, but then the target moves less in the sensor's view than in the world.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from mtkf_core.sensors import SensorState
 FAST = 1.0  # s: only what changes within about this time counts
 EVERY = 0.15  # seconds between two samples
 MEMORY, LEAST = 200, 80  # samples that are kept, and that a verdict needs
-EXPLAINED = 0.6  # the share of the target's velocity that makes it a swing
+EXPLAINED = 0.25  # the share of the target's velocity that makes it a swing
 NOTABLE = 0.05  # of the distance, a second: a slower swing is not worth a word
 
 
@@ -26,9 +26,13 @@ class Swing(NamedTuple):
     samples: int = 0
     slow: np.ndarray = np.zeros(9)  # the low-pass of the velocity, the turn rate and the target's
     moments: np.ndarray = np.zeros((15, 15))
+    excess: float = (
+        0.0  # the target's mean squared speed in the view, less most of that in the world
+    )
 
-    def including(self, t: float, sensor: SensorState, velocity: np.ndarray, reach: float) -> Swing:
-        """`velocity` is the target's, in the world."""
+    def including(self, t: float, sensor: SensorState, x: np.ndarray, reach: float) -> Swing:
+        """`x` holds the target's position and velocity as rows."""
+        velocity, y = x[1], (x[0] - sensor.origin[: x.shape[1]]).dot(sensor.axes[: x.shape[1]])
         spin = sensor.axes.T.dot(sensor.turning)
         own, target = sensor.velocity.dot(sensor.axes), velocity.dot(sensor.axes[: len(velocity)])
         now = np.concatenate([own / reach, spin[[2, 0, 1], [1, 2, 0]], target / reach])
@@ -37,7 +41,12 @@ class Swing(NamedTuple):
         fast, samples = now - self.slow, min(self.samples + 1, MEMORY)
         row = np.concatenate([now[:6], fast])
         moments = self.moments + (np.outer(row, row) - self.moments) / samples
-        return Swing(t, samples, self.slow + (t - self.time) / FAST * fast, moments)
+        relative = target - own - spin.dot(y)
+        excess = (
+            self.excess
+            + (relative.dot(relative) - 0.7 * target.dot(target) - self.excess) / samples
+        )
+        return Swing(t, samples, self.slow + (t - self.time) / FAST * fast, moments, excess)
 
     def explained(self) -> float:
         """The share of the target's fast velocity that the sensor's motion predicts."""
@@ -47,4 +56,4 @@ class Swing(NamedTuple):
         return float((both * np.linalg.lstsq(own, both, rcond=1e-6)[0]).sum() / total.trace())
 
     def is_clear(self) -> bool:
-        return self.explained() > EXPLAINED
+        return self.excess > 0.0 and self.explained() > EXPLAINED
