@@ -35,7 +35,7 @@ ALIKE = 0.75  # sensors of one rig mostly share their gain, and report depth as 
 # shows how the gain varies over the view, and is no reason to change its mean.
 USUAL_OFF_AXIS = 0.04
 HALF_WINDOW = 0.4  # the 1 − cos at which the direction terms have faded to half: 53°
-FIRST_JITTER = 0.004  # s
+FIRST_JITTER = 0.002  # s
 SCATTER = 0.25  # of a target's extent: the standard deviation of the point of it that is seen
 _QUADRATIC = np.zeros((9, 5))  # gives b² − c² and b c from u uᵀ
 _QUADRATIC[[4, 8, 5], [3, 3, 4]] = 1.0, -1.0, 1.0

@@ -82,7 +82,8 @@ class Look:
         d = model.measured.shape[1]
         self.parts = np.zeros((len(bank), len(self.names), d, d))
         for k, (name, part) in enumerate(model.parts.items()):
-            np.multiply(part, channel.noise.values[name], out=self.parts[:, k])
+            factor = channel.rhythm.irregularity(scan.t) if name == "jitter" else 1.0
+            np.multiply(part, factor * channel.noise.values[name], out=self.parts[:, k])
 
     def noise(self, tracks: Any, detections: Any) -> tuple[np.ndarray, np.ndarray]:
         """The parts of each pair's R, and R."""

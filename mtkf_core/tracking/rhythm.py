@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 KEPT = 12  # intervals
+STALLED = 100.0  # times the usual variance, for a stamp after a stall or in the bunch that follows
 UNKNOWN = 0.1  # s: the period until two stamps have shown one
 
 
@@ -30,6 +31,10 @@ class Rhythm(NamedTuple):
             return Rhythm(self.period, t, self.intervals, split)
         intervals = (*self.intervals[1 - KEPT :], interval)
         return Rhythm(_usual(intervals), t, intervals, split)
+
+    def irregularity(self, t: float) -> float:
+        """How many times the usual variance a stamp has, by how far it is out of step."""
+        return 1.0 + STALLED * min(abs((t - self.time) / self.period - 1.0), 1.0) ** 2
 
     @property
     def overdue(self) -> float:
