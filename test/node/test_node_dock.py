@@ -77,7 +77,8 @@ def test_it_calibrates_itself_and_starts_calibrated_the_next_time(graph, start):
     distances = np.einsum("ni,nij,nj->n", error, np.linalg.inv(covariances), error)
     late = slice(len(error) // 2, None)
     spread = np.sqrt(np.trace(covariances[late], axis1=1, axis2=2)).mean()
-    assert size(error) <= 0.3 * size(raw)
+    # A turned mount cannot show until the robot has driven a metre or two.
+    assert size(error[late]) <= 0.3 * size(raw[late])
     assert np.mean(distances <= CHI_SQUARE) >= 0.8
     assert spread < 0.025
     assert np.degrees(size(turned[late])) < 1.5  # the mount alone is 3.6° off
