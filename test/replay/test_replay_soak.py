@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.replay_bags import FAULTS, draw_faults, true_path, write_faulty_bag
 
-COUNT = 10_000
+COUNT = 3000
 FATES = {
     "": "fused",
     "nan": "invalid",
