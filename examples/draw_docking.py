@@ -46,8 +46,8 @@ def draw(path: Path) -> None:
     for name, applied in ("delay", track.delay != 0.0), ("mount", track.mount_error.any(axis=1)):
         if applied.any():
             t = run.times[applied.argmax()]
-            plots[1].axvline(t, ymin=0.22, color="grey", linestyle=":")
-            height = 0.95 if name == "delay" else 0.88
+            height = 0.95 if name == "delay" else 0.86
+            plots[1].axvline(t, 0.22, height + 0.04, color="grey", linestyle=":")
             plots[1].text(t, height, f" finds the {name}", transform=plots[1].get_xaxis_transform())
     found = tracker.findings().calibration.removeprefix("corrected: ").replace("; ", "\n")
     note = f"It reports at the end:\n{found}"
