@@ -46,6 +46,7 @@ class Channel:
     states_covariance: bool = False  # whether its messages do
     refusals: int = 0  # scans in a row that its target's track has refused
     refused_since: float = math.inf
+    strangers: int = 0  # scans in a row at a distance of quite another size
     misfit: float = 0.0  # the mean length of its innovations
     best_misfit: float = math.inf  # the least of those, over its distance
     swerve: float = 0.0  # by how much its pose usually departs from steady motion

@@ -16,6 +16,7 @@ from mtkf_core.tracking.scene import Scene
 
 MEMORY = 200  # scans, of a sensor's usual distance and misfit, and of the targets' habits
 SHARING = 1.0  # seconds over which a track's sensors share it
+PROVEN = 4  # detections, before which a track may be a wrong fix and shows no habit
 LEAST_SHARE = 0.1  # of new targets that are taken to move, or to stand still
 SMALL = 3.0  # deviations of the slow error, within which an outlier is noise
 BLUR = 0.03  # the share of the slow error's variance that counts as noise in the evidence
@@ -73,7 +74,7 @@ def of_tracks(scene: Scene, channel: Channel, tracks: Any, lives: list[Life]) ->
         bank.shares[tracks] *= 1.0 - rate
         bank.shares[tracks, channel.number] += rate[:, 0]
     k = scene.habits.scans % len(lives)  # the tracks take turns
-    if lives[k].published < math.inf:
+    if lives[k].published < math.inf and lives[k].hits >= PROVEN:
         _add_habit(scene, k if isinstance(tracks, slice) else tracks[k])
 
 

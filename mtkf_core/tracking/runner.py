@@ -29,6 +29,7 @@ OPENING = 30  # scans that are run again when a sensor's noise is guessed anew
 NEW_GUESS = 2.0  # by this factor the usual step must change for that
 AT_SENSOR = 15.0  # additive variances: within this squared distance, a fix of zero is credible
 COASTING = 1.5  # periods without a detection, after which a track is said to coast
+STRANGE = 1e4  # times its usual distance, or that share of it: no sensor spans as much
 HUGE = 1e150  # a covariance past this is about to overflow
 
 
@@ -172,6 +173,8 @@ class SceneRunner:
         if scan.zero and self._lacks_depth(scene, scan):
             return self._refused(scene, scan, Status.NO_DEPTH, scan.t)
         try:
+            if _is_estranged(scene, scan):
+                scene.clear(scene.track_id)
             step = self._open_and_step(scene, scan)
             if np.abs(scene.bank.P).max(initial=0.0) < HUGE and np.isfinite(scene.bank.x).all():
                 if step is not None:
@@ -321,6 +324,16 @@ def _facts(scene: Scene, life: Life, t: float) -> Facts:
         "started" if life.published == t else "coasting" if life.coasting or late else "tracking"
     )
     return Facts(life.identity, life.label, status, life.born, life.seen)
+
+
+def _is_estranged(scene: Scene, scan: Scan) -> bool:
+    """Whether what is known of the sensor comes from numbers of quite another size."""
+    channel = scene.channel(scan.sensor, scan.kind)
+    if channel is None or not len(scan.z) or not channel.model.scatters:
+        return False
+    ratio = channel.model.distance(scan.z[0]) / channel.distance
+    channel.strangers = 0 if 1.0 / STRANGE < ratio < STRANGE or not ratio else channel.strangers + 1
+    return channel.strangers > OPENING
 
 
 def _sound(bank: Bank) -> np.ndarray:

@@ -14,7 +14,8 @@ MARGIN = 0.1  # a sensor is taken to see this much further than it has, in radia
 MEMORY = 100  # scans
 FIRST_STRAYS = 0.5  # detections a scan that fit no track, as if from one scan
 LEAST_STRAYS = 0.02  # a new target can always appear
-LEAST_WIDTH = 15.0  # however still a scene is, its spread is this many deviations of the noise
+# However still a scene is, its spread is this many deviations of the noise and radians of view.
+LEAST_WIDTH, LEAST_VIEW = 15.0, 0.15
 
 
 class FieldOfView(NamedTuple):
@@ -70,9 +71,11 @@ class Clutter(NamedTuple):
         """The log odds that a new track will be confirmed."""
         return math.log((self.proved + 1.0) / (max(self.births - self.proved, 0.0) + 1.0))
 
-    def log_density(self, R: np.ndarray) -> float:
-        """`R` is the noise of a detection."""
-        covariance = self.spread + LEAST_WIDTH**2 * R
+    def log_density(self, R: np.ndarray, distance: float) -> float:
+        """`R` is the noise of a detection, and `distance` the usual one if it is a position."""
+        covariance = (
+            self.spread + LEAST_WIDTH**2 * R + (LEAST_VIEW * distance) ** 2 * np.eye(len(R))
+        )
         volume = 0.5 * np.linalg.slogdet(12.0 * covariance)[1]
         return math.log(max(self.strays, LEAST_STRAYS)) - volume
 
