@@ -22,7 +22,7 @@ MEMORY = 120.0  # seconds of observation, over which evidence fades
 DRIFT_TIME = 2e4  # s in which a term that is being observed may drift by its prior's spread
 REVIEW, NEWS = 1.0, 0.5  # the estimate is renewed after this many seconds, or nats for each sensor
 GUESSED = ("reference_power", "path_loss_exponent")  # always applied: their settings only guess
-FAINT = 0.05  # nats a detection: fainter information is mostly the motion model's own misfit
+FAINT = 0.03  # nats a detection: fainter information is mostly the motion model's own misfit
 UNSEEN = 0.2  # the probability, in the published covariance, of a fault that has not shown yet
 ABSURD = 1e12  # times the prior's information: a second of data cannot hold that much
 # Where blocks explain the same, the one that moves the target most is dropped first.
