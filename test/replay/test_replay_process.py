@@ -139,7 +139,7 @@ def test_progress_shows_on_a_terminal(long_table):
     ours, theirs = pty.openpty()
     if hasattr(termios, "tcsetwinsize"):
         termios.tcsetwinsize(theirs, (24, 100))
-    process = start("replay", long_table, stderr=theirs)
+    process = start("replay", long_table, "--set=filter=kalman", stderr=theirs)
     os.close(theirs)
     shown = b""
     try:
