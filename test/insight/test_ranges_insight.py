@@ -26,7 +26,7 @@ def test_the_report_shows_each_anchor_and_no_raw_fix(tmp_path):
     assert "anchor" in page.legend("Whole track") and "raw fix" not in page.source
     assert page.titles.count("Range less the true distance") == len(PLACES)
     assert page.titles.count("What the calibration adds to each range") == len(PLACES)
-    assert any(row.startswith("a3 corrected: it reads") for row in page.texts("tr"))
+    assert any(row.startswith("a3 corrected: reads") for row in page.texts("tr"))
 
     cells = page.texts("td")
     at = len(cells) - cells[::-1].index("-8, 0, 0")
@@ -48,10 +48,11 @@ def test_without_a_truth_the_report_still_shows_a_wrong_origin(tmp_path):
 
 
 def test_tune_writes_each_anchors_calibration(command, tmp_path):
-    folder = write_folder(tmp_path / "run", *ranges(1200, gain=1.07))
+    folder = write_folder(tmp_path / "run", *ranges(600, gain=1.07))
     assert replay_ranges.main([str(folder), "--save", "given.yaml", "--duration=1"]) == 0
     options = folder / "ranges.csv", "--config", "given.yaml", "--output", "tuned.yaml"
-    assert "Left out mtg, student_t and kalman" in command("tune", *options).out
+    out = command("tune", *options, motion__model="constant_velocity").out
+    assert "Left out mtg, student_t and kalman" in out
     tuned = Settings.from_dict(read_settings(tmp_path / "tuned.yaml"))
     for name, sensor in tuned.sensors.items():
         assert list(sensor.origin) == PLACES[name]

@@ -57,13 +57,20 @@ def test_the_page_has_every_part_and_its_findings_are_true(report, tmp_path):
 
 
 def test_what_auto_learned_of_moving_cameras_is_shown_also_when_smoothed(report, command):
-    command("simulate", "--scenario=cameras", "--steps=1000", "--output=bag")
+    command("simulate", "--scenario=cameras", "--steps=600", "--output=bag")
     page = report("bag", "--config=cameras", "--truth=/truth", "--smooth")
     assert "smoothed" in page.texts("header")[0]
     assert page.titles.count("Gain") == 3 and "Learned process noise" in page.titles
     row = next(row for row in page.texts("tr") if row.startswith("camera1"))
     assert figure("# ±", row) == pytest.approx(1.06, abs=0.03)
-    assert {"range offset", "mount error", "bearing noise"} <= set(page.texts("th"))
+    assert "bearing noise" in page.texts("th")
+    assert "mount error" not in page.texts("th")  # these cameras are mounted as tf says
+    assert "Calibration of camera1: corrected: " in page.findings
+
+
+def test_a_turned_mount_is_shown(report, command):
+    command("simulate", "--scenario=dock", "--output=bag")
+    assert "mount error" in report("bag", "--config=dock").texts("th")
 
 
 def test_an_overconfident_filter_on_additive_noise_is_called_that(report, tmp_path):

@@ -145,7 +145,7 @@ def test_what_does_not_fit_is_left_out_and_the_file_replays(tune, command, tmp_p
 
 @pytest.mark.parametrize("name", ["auto", "kalman"])
 def test_a_custom_models_factor_is_tuned(tune, tmp_path, name):
-    table = write_table(tmp_path / "fixes.csv", *wandering(1, q=0.1))
+    table = write_table(tmp_path / "fixes.csv", *wandering(1, q=0.1, count=100))
     model = {"motion__model": "custom", "motion__F": 1, "motion__Q": 1e-6, "motion__H": 1}
     tuned, _ = tune(table, filter=name, gain_variance=0, additive_covariance=0.0025, **model)
     assert 0.5e4 < tuned["motion.process_noise"] < 2e4
@@ -203,26 +203,27 @@ def test_no_file_is_replaced_unasked(command, tmp_path):
 
 def test_the_default_filter_is_not_given_up_for_a_slight_lead(tune, tmp_path):
     table = write_table(tmp_path / "fixes.csv", *wandering(2, q=0.1))
-    tuned, out = tune(table, **VELOCITY)
+    tuned, out = tune(table, additive_covariance=0.05**2, gain_variance=0.0, **VELOCITY)
     assert tuned["filter"] == "auto" and "does not predict clearly better" in out
     assert "calibration taken as given" in out and "sensors.default.mean_gain" not in tuned
 
 
 def test_moving_cameras_are_calibrated_but_for_what_was_given(tune, command):
-    command("simulate", "--scenario=cameras", "--steps=1500", "--output=bag")
-    tuned, _ = tune("bag", "--config=cameras", sensors__camera3__mean_gain=1.01, **VELOCITY)
+    command("simulate", "--scenario=cameras", "--steps=600", "--output=bag")
+    given = {"filter": "auto", "sensors__camera3__mean_gain": 1.01}
+    tuned, _ = tune("bag", "--config=cameras", **given, **VELOCITY)
     for name in ("camera1", "camera2"):
         assert tuned[f"sensors.{name}.mean_gain"] == pytest.approx(CAMERA_GAINS[name][0], abs=0.02)
-        assert tuned[f"sensors.{name}.gain_uncertainty"] < 0.03
+        assert tuned[f"sensors.{name}.gain_direction_uncertainty"] < 1.0
     assert tuned["sensors.camera3.mean_gain"] == 1.01
-    assert "sensors.camera3.gain_uncertainty" not in tuned
+    assert "sensors.camera3.gain_direction_uncertainty" not in tuned
 
 
 def test_settings_from_one_mrclam_target_beat_the_defaults_on_another(
     tune, command, shared_data, tmp_path
 ):
     given = ["--topic=/robot*/detection", "--set=dimensions=2", "--set=world_frame=world"]
-    tune(shared_data / "bags" / "mrclam7_robot1", *given)
+    tune(shared_data / "bags" / "mrclam7_robot1", *given, filter="auto", **VELOCITY)
     data = read_data_set(shared_data / "mrclam7")
     first = slice(0, 130 * 20)  # of the poses, which come at 20 Hz
     poses = {robot: rows[first] for robot, rows in data.poses.items()}
@@ -280,10 +281,11 @@ def test_a_late_and_turned_cameras_delay_and_mount_are_written(tune, command):
 
 def test_signal_strength_is_tuned_and_the_file_holds_the_receivers(tune, command, tmp_path):
     times, names, distances, truth = ranges(240)
-    heard = -60.0 - 20.0 * np.log10(distances) + np.random.default_rng(0).normal(0.0, 2.0, 240)
+    heard = -68.0 - 20.0 * np.log10(distances) + np.random.default_rng(0).normal(0.0, 2.0, 240)
     table = write_folder(tmp_path / "run", times, names, heard, truth) / "ranges.csv"
     table.write_text(table.read_text().replace("range", "rssi"))
     tuned, out = tune(table, "--anchors=run/anchors.csv")
     assert tuned["sensors.a0.measures"] == "rssi" and "Tuned auto" in out
-    assert 1.0 < tuned["sensors.a0.additive_covariance"] < 16.0
+    power, exponent = (tuned[f"sensors.a0.{k}"] for k in ("reference_power", "path_loss_exponent"))
+    assert power - 10.0 * exponent * math.log10(8.0) == pytest.approx(-86.0, abs=2.0)  # at 8 m
     assert "240 measurements" in command("replay", table, "--config=tuned.yaml").out

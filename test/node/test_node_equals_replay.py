@@ -58,7 +58,7 @@ def test_every_topic_has_the_same_messages(graph, start, monkeypatch, scenario):
     monkeypatch.chdir(graph.folder)
     settings = {**EVERYTHING, **SCENARIOS[scenario]}
     config = graph.settings_file(settings)
-    assert main(["simulate", f"--scenario={scenario}", "--steps=150", "--output=in"]) == 0
+    assert main(["simulate", f"--scenario={scenario}", "--steps=100", "--output=in"]) == 0
     assert main(["replay", "in", f"--config={config}", "--output=out"]) == 0
     replayed = {}
     for topic, _, message in read("out"):

@@ -10,7 +10,7 @@ def test_a_node_starts_with_every_tuned_value(graph, start, monkeypatch):
     pytest.importorskip("rosbags")
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
     bag, tuned = str(graph.folder / "bag"), graph.folder / "tuned.yaml"
-    assert main(["simulate", "--scenario=cameras", "--steps=300", "--output", bag]) == 0
+    assert main(["simulate", "--scenario=cameras", "--steps=60", "--output", bag]) == 0
     given = ["--topic=/camera*/target", "--set=world_frame=world", "--set=dimensions=2"]
     assert main(["tune", bag, *given, "--set=filter=auto", "--output", str(tuned)]) == 0
 

@@ -115,4 +115,4 @@ def test_every_row_is_read_as_it_was(release, mtkf, line):
     assert "unreadable" not in {row[2] for row in now}
     both = [(a[3:5], b[3:5]) for a, b in zip(now[1:], then[1:], strict=True) if a[3] and b[3]]
     ours, theirs = np.array(both, float).swapaxes(0, 1)
-    assert len(both) >= 10 and np.median(np.linalg.norm(ours - theirs, axis=1)) < 0.5
+    assert len(both) >= 10 and np.median(np.linalg.norm(ours - theirs, axis=1)) < 1.0

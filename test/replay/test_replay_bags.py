@@ -115,7 +115,9 @@ def test_auto_halves_the_error_of_mrclam_and_smoothing_lowers_it_further(replay,
     filtered = replay(bag, *options, dimensions=2, world_frame="world")
     smoothed = replay(bag, *options, "--smooth", dimensions=2, world_frame="world")
     # A delay that is learned changes how long a fix waits for its transform, and so the order.
-    assert sorted(smoothed["t"]) == sorted(filtered["t"]) and "at 1,001 measurements" in smoothed.out
+    assert (
+        sorted(smoothed["t"]) == sorted(filtered["t"]) and "at 1,001 measurements" in smoothed.out
+    )
     error = filtered.figures("filtered")[0]
     assert smoothed.figures("smoothed")[0] < error < filtered.figures("raw")[0] / 2
 

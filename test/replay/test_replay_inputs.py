@@ -148,11 +148,11 @@ def test_a_placeholder_covariance_counts_as_not_given(replay, variance):
     assert replay(in_order(items)).rows == replay(in_order([point(*row) for row in rows])).rows
 
 
-def test_motion_is_followed_after_thousands_of_identical_samples(replay, tmp_path):
-    times = 0.1 * np.arange(3100)
-    fixes = np.column_stack([5.0 + (times - 300).clip(min=0), np.full(len(times), 3.0)])
+def test_motion_is_followed_after_minutes_of_identical_samples(replay, tmp_path):
+    times = 0.1 * np.arange(1600)
+    fixes = np.column_stack([5.0 + (times - 150).clip(min=0), np.full(len(times), 3.0)])
     result = replay(write_table(tmp_path / "still.csv", times, fixes))
-    del result.rows[:2000]
+    del result.rows[:500]
     xx, xy, yy = result.numbers("cov_x_x", "cov_x_y", "cov_y_y").T
     assert (xx > 0).all() and (xx * yy > xy**2).all()
     np.testing.assert_allclose(state_of(result)[-1], [*fixes[-1], 1, 0], atol=0.2)

@@ -106,8 +106,8 @@ def test_the_summary_and_the_bag_show_autos_calibration(mtkf, tmp_path):
         *np.diag(noise.noise_covariance) ** 0.5,
     ]
     assert learned == pytest.approx(expected, rel=0.05)
-    expected = [noise.range_offset, np.degrees(noise.mount_error[2]), *noise.gain_direction]
-    assert calibration == pytest.approx(expected, abs=0.006)
+    assert noise.gain_direction.any() and "mount error" not in out and "range offset" not in out
+    assert calibration == pytest.approx(noise.gain_direction, abs=0.006)
     assert f"process noise {tracker.latest.process_noise:.4g}" in out
 
     sent = read_bag(tmp_path / "out")["/mtkf/noise"]

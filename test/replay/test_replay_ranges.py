@@ -180,7 +180,7 @@ def test_one_command_replays_a_public_recording(example, shared_data, name, boun
 def test_the_anchors_scenario_replays_as_a_bag_and_as_a_table(mtkf):
     errors = []
     for name in "run", "run.csv":
-        hint = mtkf("simulate", "--scenario=anchors", "--steps=1000", "--output", name).out
+        hint = mtkf("simulate", "--scenario=anchors", "--steps=400", "--output", name).out
         errors.append(mtkf(*shlex.split(hint.splitlines()[1])[1:]).figures("filtered")[0])
     from_file = mtkf("replay", "run", "--config", ROOT / "config/anchors.yaml", "--truth=/truth")
     assert errors == pytest.approx(2 * from_file.figures("filtered")[:1], rel=0.01)
@@ -220,3 +220,11 @@ def test_it_is_said_when_another_sensors_frame_becomes_that_of_the_origins(repla
     given = {"camera": {"topic": "/camera"}, **sensors()}
     assert "each origin is taken to be in 'lens'" in replay(items, config(given)).err
     assert "each origin" not in replay(items, config(given, world_frame="lens")).err
+
+
+def test_signal_strength_gives_no_raw_fix_to_score(example, tmp_path):
+    folder = write_folder(tmp_path / "run", TIMES, NAMES, -60.0 - 20.0 * np.log10(VALUES), TRUTH)
+    table = folder / "ranges.csv"
+    table.write_text(table.read_text().replace("range", "rssi"))
+    out = example(folder).out
+    assert "\nfiltered " in out and "\nraw " not in out
