@@ -60,7 +60,7 @@ def test_a_split_bag_without_metadata_has_its_static_transform_in_the_first_file
     assert whole.rows == expected and "partial" in whole.out
     later = replay("split", "--start=3.95", world_frame="map")
     assert later["t"] == [row["t"] for row in expected[40:]]
-    assert_same(later.numbers("x", "y")[0], FIXES[200] + (10, 0))
+    assert_same(later.numbers("x", "y")[0], FIXES[40] + (10, 0))
 
 
 def test_a_truncated_recording_is_read_as_far_as_it_goes(replay, tmp_path, expected):

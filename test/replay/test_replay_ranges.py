@@ -222,9 +222,9 @@ def test_it_is_said_when_another_sensors_frame_becomes_that_of_the_origins(repla
     assert "each origin" not in replay(items, config(given, world_frame="lens")).err
 
 
-def test_signal_strength_gives_no_raw_fix_to_score(example, tmp_path):
+def test_signal_strength_gives_no_raw_fix_to_score(mtkf, tmp_path):
     folder = write_folder(tmp_path / "run", TIMES, NAMES, -60.0 - 20.0 * np.log10(VALUES), TRUTH)
     table = folder / "ranges.csv"
     table.write_text(table.read_text().replace("range", "rssi"))
-    out = example(folder).out
+    out = mtkf("replay", table, "--anchors", folder / "anchors.csv", "--truth", table).out
     assert "\nfiltered " in out and "\nraw " not in out
