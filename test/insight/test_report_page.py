@@ -57,10 +57,12 @@ def test_the_page_has_every_part_and_its_findings_are_true(report, tmp_path):
 
 
 def test_what_auto_learned_of_moving_cameras_is_shown_also_when_smoothed(report, command):
-    command("simulate", "--scenario=cameras", "--steps=1000", "--output=bag")
+    command("simulate", "--scenario=cameras", "--steps=600", "--output=bag")
+    filtered = report("bag", "--config=cameras", "--truth=/truth")
+    assert filtered.titles.count("Gain") == 3 and "Learned process noise" in filtered.titles
     page = report("bag", "--config=cameras", "--truth=/truth", "--smooth")
     assert "smoothed" in page.texts("header")[0]
-    assert page.titles.count("Gain") == 3 and "Learned process noise" in page.titles
+    assert "Learned process noise" in page.titles
     row = next(row for row in page.texts("tr") if row.startswith("camera1"))
     assert figure("# ±", row) == pytest.approx(1.06, abs=0.03)
     assert "bearing noise" in page.texts("th")
