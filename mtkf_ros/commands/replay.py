@@ -144,11 +144,18 @@ def _notes(recording: Recording, truth: Truth | None, summary: Summary) -> list[
         notes.append("the recording is partial: what is intact was read")
     if summary.used > 2 and summary.span == 0.0:
         notes.append("every measurement has the same time, so no motion can be seen")
+    in_table = isinstance(recording, TableRecording)
+    step = summary.span / max(summary.used - 1, 1)
     if summary.tracks > 2 and summary.tracks > 0.9 * summary.used:
-        in_table = isinstance(recording, TableRecording)
         notes.append(
             "nearly every measurement began a track, so little was filtered: raise track_timeout"
             + (", or if t is not in seconds, name its column 't [ms]'" if in_table else "")
+        )
+    elif in_table and summary.tracks == 1 and step > recording.settings.track_timeout:
+        # auto may keep a track through any gap, so that no restart gives a wrong unit away.
+        notes.append(
+            f"the measurements are {step:.3g} s apart on average: "
+            "if t is not in seconds, name its column 't [ms]'"
         )
     if truth is not None and summary.used and summary.score is None:
         notes.append(f"nothing was scored: {truth.explain()}")
