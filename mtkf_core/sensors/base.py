@@ -35,7 +35,7 @@ class Block(NamedTuple):
     spread: Sequence[float]  # standard deviations
     by_distance: bool = False  # whether `spread` is a share of the sensor's usual distance
     alike: float = 0.0  # the correlation with the same block of another sensor of its kind
-    usual: float = 1.0  # the share of `spread` that the published covariance allows for
+    usual: float = 1.0  # a factor on `spread` in what the published covariance allows for
     balance: float = 0.0  # by how much the log gain falls with each unit that is learned of it
 
 

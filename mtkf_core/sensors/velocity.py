@@ -12,7 +12,7 @@ from mtkf_core.sensors.geometry import Corrections, SensorState
 from mtkf_core.sensors.linear import Custom
 from mtkf_core.sensors.scan import Scan
 
-HEADING_DRIFT = 0.5  # radians in the first second, in units of gain_uncertainty: a random walk
+HEADING_DRIFT = 0.25  # radians in the first second, in units of gain_uncertainty: a random walk
 FOREVER = 1e6  # s: a Gauss-Markov process with this correlation time is a random walk
 NOTABLE_HEADING = math.radians(10.0)
 

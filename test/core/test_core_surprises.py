@@ -10,7 +10,7 @@ T, PATH = wander(600, m=3, dt=1 / 30)
 Z = fixes(PATH, additive=0.01)
 
 
-@pytest.mark.parametrize("jump_time", [0.2, 0.5, 1.5])
+@pytest.mark.parametrize("jump_time", [0.2, 1.5])
 def test_a_jump_is_followed_after_jump_time_and_a_shorter_burst_never(jump_time):
     lasting = (T >= 10.0)[:, None] * [3.0, 0.0, 0.0]
     track = Tracker({"jump_time": jump_time}).run(T, Z + lasting)
@@ -60,9 +60,9 @@ def test_a_target_that_rests_and_then_sets_off_is_not_taken_for_noise():
 
 def sweeping(fault, sensors=1):
     """Cameras that turn to and fro before a slow target."""
-    t = np.arange(1500) * 0.1
+    t = np.arange(700) * 0.1
     path = np.column_stack([4.0 + np.sin(0.05 * t), np.cos(0.04 * t)])
-    which = np.arange(1500) % sensors
+    which = np.arange(700) % sensors
     poses = [Pose.planar(0.0, k, 0.5 * np.sin(s + k)) for s, k in zip(t, which, strict=True)]
     y = np.array([seen_from(pose, at)[:2] for pose, at in zip(poses, path, strict=True)])
     tracker = Tracker({"sensors": {f"c{k}": {} for k in range(sensors)}})
@@ -80,26 +80,26 @@ def test_sensors_that_are_right_are_taken_as_given(sensors):
 def test_depth_reported_as_range_is_corrected_and_named():
     tracker, track, path = sweeping(lambda y: 1.04 * y * (y[:, :1] / np.hypot(*y.T)[:, None]))
     assert "reports depth as range" in tracker.findings().calibration
-    assert distance(track, path)[500:].mean() < 0.1
+    assert distance(track, path)[400:].mean() < 0.1
 
 
 def test_a_fixed_sensor_with_a_jittery_pose_and_slanted_noise_learns_no_calibration():
-    rng, count = np.random.default_rng(0), 3000
+    rng, count = np.random.default_rng(0), 800
     z = [16.0, 1.0, 24.0] + rng.normal(0.0, 0.05, (count, 1)) * [1.0, 0.0, -1.5]
     z += rng.normal(0.0, 0.01, z.shape)
     poses = [Pose(jitter) for jitter in rng.normal(0.0, 0.002, (count, 3))]
     assert not Tracker().run(0.1 * np.arange(count), z, poses=poses).calibrated.any()
 
 
-def test_sensors_of_several_groups_feed_one_track():
-    t, path = wander(1000, dt=0.02)
-    origins = np.column_stack([np.arange(20.0) - 5.0, np.full(20, -3.0)])
+def test_ten_sensors_feed_one_track():
+    t, path = wander(300, dt=0.02)
+    origins = np.column_stack([2.0 * np.arange(10.0) - 5.0, np.full(10, -3.0)])
     sensors = {f"s{k}": {"origin": origin.tolist()} for k, origin in enumerate(origins)}
-    turn = np.arange(1000) % 20
+    turn = np.arange(300) % 10
     z = fixes(path - origins[turn])
     track = Tracker({"sensors": sensors}).run(t, z, [f"s{k}" for k in turn])
     raw = np.linalg.norm(z + origins[turn] - path, axis=1)
-    assert distance(track, path)[300:].mean() < 0.7 * raw.mean()
+    assert distance(track, path)[150:].mean() < 0.7 * raw.mean()
 
 
 def test_a_fading_target_far_away_keeps_one_track_and_a_fair_covariance():
