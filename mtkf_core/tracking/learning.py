@@ -9,6 +9,7 @@ import numpy as np
 
 from mtkf_core.estimation.modes import Habits
 from mtkf_core.tracking import swing
+from mtkf_core.tracking.association import Pairing
 from mtkf_core.tracking.channel import Channel
 from mtkf_core.tracking.life import Life
 from mtkf_core.tracking.look import Fit, Look
@@ -19,6 +20,8 @@ SHARING = 1.0  # seconds over which a track's sensors share it
 PROVEN = 4  # detections, before which a track may be a wrong fix and shows no habit
 LEAST_SHARE = 0.1  # of new targets that are taken to move, or to stand still
 SMALL = 3.0  # deviations of the slow error, within which an outlier is noise
+NEAR_MISS = 200.0  # a NIS
+REPEATS = 2  # an anchor that repeats its value this often shows nothing of its noise
 BLUR = 0.03  # the share of the slow error's variance that counts as noise in the evidence
 
 
@@ -38,7 +41,8 @@ def of_calibration(scene: Scene, look: Look, fit: Fit, V: Any) -> None:
 
 def of_noise(scene: Scene, look: Look, fit: Fit) -> None:
     channel, innovation = look.channel, fit.innovation
-    channel.noise.learn(look.names, fit.parts, innovation, scene.settings.forgetting_factor)
+    if channel.repeats < REPEATS:
+        channel.noise.learn(look.names, fit.parts, innovation, scene.settings.forgetting_factor)
     channel.taught, channel.states_covariance = channel.taught + 1, look.model.stated is not None
     rate = 1.0 / min(channel.taught, MEMORY)
     miss = innovation.mu[0].dot(innovation.e[0])
@@ -63,6 +67,13 @@ def of_small_outliers(look: Look, fit: Fit | None, V: np.ndarray) -> None:
     e, weight = innovation.mu[k].dot(innovation.e[k]), innovation.weights[k].sum()
     if weight < 0.5 and e.dot(e) < SMALL**2 * V[fit.tracks][k].trace():
         look.channel.noise.admit(look.names, fit.parts[k], e)
+
+
+def of_near_misses(scene: Scene, pairing: Pairing, pairs: list[int]) -> None:
+    """An outlier that the widest mode only just misses says that q is too low."""
+    for k in pairs:
+        if pairing.weights[k] < 0.5 and pairing.candidates.innovation.nis[k].min() < NEAR_MISS:
+            scene.bank.q[pairing.tracks[k]] *= 2.0
 
 
 def of_tracks(scene: Scene, channel: Channel, tracks: Any, lives: list[Life]) -> None:

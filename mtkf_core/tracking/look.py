@@ -17,6 +17,7 @@ from mtkf_core.tracking.scene import Scene
 
 ALL = slice(None)  # in place of a list of indices: each in turn, which NumPy does not copy
 FADE, FADED = 0.2, 0.9  # a fix within this share of the distance is an outlier with this prior
+CALM = 0.2  # of a track's q: the process noise by which the modes at rest are blunted
 RESOLUTION = 1e-13  # no S has a direction narrower than this share of its trace
 
 
@@ -70,6 +71,10 @@ class Look:
             speed = model.H @ bank.x.dot(rates.T)[..., None]
             self.B[..., scene.delay_columns] += speed * lags[:, None, None, :]
         self.S = self.HP @ H.swapaxes(-1, -2)  # without the noise
+        if channel.model.scatters and modes.learns_q and modes.model.order == 2:
+            # An axis with almost no noise must not make a case for rest that outweighs the others.
+            calm = CALM * min(channel.rhythm.period, 1.0) ** 3 * bank.q
+            np.einsum("tmii->tmi", self.S)[:, :2] += calm[:, None, None]
         self.trust: np.ndarray | None = None
         if not exact and (moving := trust.while_moving(scene, channel, bank)) is not None:
             # What the calibration may yet explain widens S, unless it would never be learned.
@@ -81,8 +86,9 @@ class Look:
         self.names = [*model.parts, *["stated"] * (model.stated is not None)]
         d = model.measured.shape[1]
         self.parts = np.zeros((len(bank), len(self.names), d, d))
+        stale = 1.0 + channel.repeats**3  # a value that only repeats may be stuck, and is no news
         for k, (name, part) in enumerate(model.parts.items()):
-            factor = channel.rhythm.irregularity(scan.t) if name == "jitter" else 1.0
+            factor = channel.rhythm.irregularity(scan.t) if name == "jitter" else stale
             np.multiply(part, factor * channel.noise.values[name], out=self.parts[:, k])
 
     def noise(self, tracks: Any, detections: Any) -> tuple[np.ndarray, np.ndarray]:
