@@ -24,6 +24,7 @@ REVIEW, NEWS = 1.0, 0.5  # the estimate is renewed after this many seconds, or n
 GUESSED = ("reference_power", "path_loss_exponent")  # always applied: their settings only guess
 FAINT = 0.03  # nats a detection: fainter information is mostly the motion model's own misfit
 UNSEEN = 0.2  # the probability, in the published covariance, of a fault that has not shown yet
+RETRACTED = 1.2  # s before a target is seen to move off, in which it may have been moving already
 ABSURD = 1e12  # times the prior's information: a second of data cannot hold that much
 # Where blocks explain the same, the one that moves the target most is dropped first.
 ORDER = ("direction", "depth", "gain", "range_offset", "mount_error", "mount_offset", "delay")
@@ -65,6 +66,7 @@ class CalibrationFilter:
         for name in sorted(places, key=lambda name: ORDER.index(name) if name in ORDER else -1):
             group = np.r_[tuple(where for where, _ in places[name])]
             self._groups.append((name, group, np.linalg.slogdet(correlation[group][:, group])[1]))
+        self._recent: list[tuple[float, np.ndarray, np.ndarray, float]] = []  # to retract to
         more = (0, size - len(self.estimate))
         for name in ("estimate", "_evidence", "_new_evidence", "_information", "_new_information"):
             setattr(self, name, np.pad(getattr(self, name), more))
@@ -84,6 +86,13 @@ class CalibrationFilter:
         SB = ((weights[..., None, None] * innovation.S_inverse) @ B).reshape(-1, B.shape[3])
         self._new_information = self._new_information + B.reshape(SB.shape).T.dot(SB)
         self._new_evidence = self._new_evidence + innovation.e.ravel().dot(SB)
+
+    def retract(self, t: float) -> None:
+        """Forget what was gathered in the last RETRACTED seconds. A review is then due."""
+        older = [item for item in self._recent if item[0] <= t - RETRACTED] or self._recent[:1]
+        _, self._information, self._evidence, self._count = older[-1]
+        self._new_information, self._new_evidence = 0.0 * self._information, 0.0 * self._evidence
+        self._new_count, self._reviewed, self._recent = 0.0, -math.inf, older[-1:]
 
     def is_due(self, t: float) -> bool:
         if t - self._reviewed >= REVIEW:
@@ -106,6 +115,8 @@ class CalibrationFilter:
         scale = np.outer(spread, spread)
         self._absorb(min(t - self._reviewed, REVIEW), spread, scale)
         self._reviewed, before = t, self.estimate
+        recent = [item for item in self._recent if item[0] > t - RETRACTED - 2.0 * REVIEW]
+        self._recent = [*recent, (t, self._information, self._evidence, self._count)]
         self._weight = weight = 1.0 / (1.0 + self._count / (MOST * len(self.blocks)))
         information = scale * self._information
         faint = (FAINT * self._count / len(self.blocks) + 1e-12) * np.eye(len(spread))

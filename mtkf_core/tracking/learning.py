@@ -76,6 +76,14 @@ def of_near_misses(scene: Scene, pairing: Pairing, pairs: list[int]) -> None:
             scene.bank.q[pairing.tracks[k]] *= 2.0
 
 
+def of_departure(scene: Scene, track: int, resting: list[float]) -> None:
+    """A target's first steps pass for a wrong mount, so their evidence is taken back."""
+    life = scene.lives[track]
+    if life.settled and resting[track] < 0.1:
+        scene.calibration.retract(scene.time)
+    life.settled = resting[track] >= 0.1 and (life.settled or scene.bank.rested[track] > 1.0)
+
+
 def of_tracks(scene: Scene, channel: Channel, tracks: Any, lives: list[Life]) -> None:
     bank, modes, stretch = scene.bank, scene.modes, scene.stretch
     dt = np.array([min((scene.time - life.seen) / stretch, 1.0) for life in lives])

@@ -48,6 +48,7 @@ class Life:
     missed: float = 0.0  # seconds for which its viewer has missed it in view
     coasting: bool = False  # whether its viewer has looked since, and not found it
     resting: bool = False  # at its last detection
+    settled: bool = False  # whether it has stood still for a second, and not moved off since
     overlap: int = 0  # detections that it had while the published track of its key had some too
     alone: int = 0  # detections in a row that it had while that track had none,
     alone_since: float = -math.inf  # and the stamp of the first

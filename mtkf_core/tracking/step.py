@@ -131,6 +131,8 @@ class Step:
             learning.of_calibration(scene, look, taught, self.V)
         learning.of_tracks(scene, self.channel, fit.tracks, [lives[k] for k in pairing.chosen])
         resting = scene.bank.mu.dot(scene.modes.rests).tolist()
+        if scene.settings.targets == "one" and teachers and look.trust is not None:
+            learning.of_departure(scene, pairing.tracks[pairing.chosen[teachers[0]]], resting)
         revisits = []
         for k in hits:
             life, j = lives[k], pairing.detections[k]

@@ -17,7 +17,7 @@ from mtkf_core.sensors import SensorState
 FAST = 1.0  # s: only what changes within about this time counts
 EVERY = 0.15  # seconds between two samples
 MEMORY, LEAST = 200, 80  # samples that are kept, and that a verdict needs
-EXPLAINED = 0.25  # the share of the target's velocity that makes it a swing
+EXPLAINED = 0.5  # the share of the target's velocity that makes it a swing
 NOTABLE = 0.05  # of the distance, a second: a slower swing is not worth a word
 
 

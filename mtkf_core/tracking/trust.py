@@ -18,7 +18,7 @@ from mtkf_core.tracking.scene import Scene
 SHARED = 4.0  # a track is fully shared once other sensors have one part in this many of it
 SLOWER = 3.0  # a target this many times slower than the sensor's view of it is half trusted
 # Seconds at rest for half the trust. In a crowd, people who walk together can all look still.
-SETTLED, SETTLED_IN_CROWD = 0.7, 4.0
+SETTLED, SETTLED_IN_CROWD = 0.8, 4.0
 
 
 def while_moving(scene: Scene, channel: Channel, bank: Bank) -> np.ndarray | None:
