@@ -41,7 +41,7 @@ INVALID, NO_DEPTH = CODES[Status.INVALID], CODES[Status.NO_DEPTH]
 WAITING = CODES[Status.WAITING]
 
 
-def parts(n: int, m: int, smoothing: bool = False) -> dict[str, tuple[slice, tuple[int, ...]]]:
+def parts(n: int, m: int) -> dict[str, tuple[slice, tuple[int, ...]]]:
     """Where each vector and matrix lies, and its shape. The kernels below keep this order."""
     shapes: dict[str, tuple[int, ...]] = {
         "gain_direction": (DIRECTION_TERMS,),
@@ -56,8 +56,6 @@ def parts(n: int, m: int, smoothing: bool = False) -> dict[str, tuple[slice, tup
         "innovation": (m,),
         "fix": (m,),
     }
-    if smoothing:  # `auto`'s q, averaged over its modes
-        shapes["mean_process_noise"] = (1,)
     found, start = {}, GAIN_DIRECTION
     for name, shape in shapes.items():
         stop = start + shape[0] ** len(shape)

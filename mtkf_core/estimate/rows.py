@@ -138,7 +138,6 @@ class Track(_Rows):
 
     state = _array("state")
     covariance = _array("covariance")
-    mean_process_noise = _array("mean_process_noise")  # only in `auto`'s pass for smoothing
 
     def __init__(self, values: np.ndarray, layout: Layout) -> None:
         self._values, self._layout = values, layout

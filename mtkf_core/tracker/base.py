@@ -36,7 +36,6 @@ class Base:
     _encoder: Any  # the Scanner or the Encoder that goes with it
     _timeline: Timeline
     _layout: Layout
-    _for_smoothing = False  # whether the rows hold what a backward pass needs
 
     def __init__(
         self, settings: Settings | Mapping[str, Any] | None = None, compiled: bool | None = None
@@ -141,7 +140,7 @@ class Base:
 
     def _new_runner(self, size: int) -> SceneRunner | ClassicRunner:
         if self.settings.filter == "auto":
-            return SceneRunner(self.settings, size, self._numbers, self._for_smoothing)
+            return SceneRunner(self.settings, size, self._numbers)
         return ClassicRunner(self.settings, size, self._compiled)
 
     def _is_accepted(self, key: str, value: Any) -> bool:

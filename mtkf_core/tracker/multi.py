@@ -16,7 +16,7 @@ from mtkf_core.sensors import Scan
 from mtkf_core.settings import SettingsError
 from mtkf_core.tracker.base import Base
 from mtkf_core.tracker.scanning import as_block, texts
-from mtkf_core.tracking.runner import Result, SceneRunner, Shown
+from mtkf_core.tracking.runner import Result, Shown
 from mtkf_core.tracking.scene import MAX_TRACKS
 
 
@@ -128,9 +128,6 @@ class MultiTracker(Base):
     def latest(self) -> list[Target]:
         """The targets at the newest frame, with late ones worked in."""
         return self.predict(-math.inf)
-
-    def _new_runner(self, size: int) -> SceneRunner:
-        return SceneRunner(self.settings, size, self._numbers, self._for_smoothing)
 
     def _take(self, scans: list[Scan]) -> tuple[list[Result], np.ndarray]:
         out = self._runner.outputs(len(scans))

@@ -23,14 +23,6 @@ RESTING = 0.9  # the probability from which a target is smoothed as standing sti
 UNKNOWN = 1e6  # a variance this many times a fix's own says nothing
 
 
-class _Tracker(Tracker):
-    _for_smoothing = True
-
-
-class _MultiTracker(MultiTracker):
-    _for_smoothing = True
-
-
 def smooth(
     settings: Settings | Mapping[str, Any] | None,
     measurements: Sequence[Measurement],
@@ -41,7 +33,7 @@ def smooth(
     Each fix weighs as much as the filter learned that it should. `auto` runs twice, the second
     time from its final calibration. Nothing passes from one track to another.
     """
-    tracker = _Tracker(settings, compiled)
+    tracker = Tracker(settings, compiled)
     track = tracker.process(measurements)
     if tracker.settings.filter == "auto" and track.used.any():
         del track
@@ -57,7 +49,7 @@ def smooth_targets(
 
     In hindsight, the detections that led up to a track's confirmation belong to it too.
     """
-    tracker = _MultiTracker(settings, compiled)
+    tracker = MultiTracker(settings, compiled)
     track, names = _followed(tracker, frames)
     if tracker.settings.targets == "by_id" and track.used.any():  # else the ids might change
         tracker = _calibrated(tracker, compiled)
@@ -130,7 +122,6 @@ def _rows(track: Track, steps: np.ndarray, auto: bool) -> np.ndarray:
     rows[:, smoothing.PROCESS_NOISE] = track.process_noise
     noise = track.noise_covariance.reshape(len(track), m * m) / track.gain[:, None] ** 2
     if auto:
-        rows[:, smoothing.PROCESS_NOISE] = track.mean_process_noise[:, 0]
         rows[:, smoothing.RESTS] = (track.at_rest > RESTING) & (track.state.shape[1] > m)
         # Every model gives its detection as a fix, which says nothing where its noise is zero.
         weights = np.maximum(np.nan_to_num(track.outlier_weight), RESOLUTION)[:, None]

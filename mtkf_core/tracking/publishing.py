@@ -78,8 +78,8 @@ def _positive_definite(P: np.ndarray) -> np.ndarray:
 class Rows:
     """Writes the output rows that `Estimate` and `Track` read."""
 
-    def __init__(self, n: int, m: int, smoothing: bool) -> None:
-        self.parts, self.n, self.m = outputs.parts(n, m, smoothing), n, m
+    def __init__(self, n: int, m: int) -> None:
+        self.parts, self.n, self.m = outputs.parts(n, m), n, m
         self._at = {name: where for name, (where, _) in self.parts.items()}
         self.length = max(where.stop for where in self._at.values())
 
@@ -106,13 +106,11 @@ class Rows:
         rows[which, at["state"]] = found.x[tracks]
         rows[which, at["covariance"]] = found.P[tracks].reshape(-1, n * n)
         rows[which, outputs.AT_REST] = found.at_rest[tracks]
-        learned = bank.q[tracks] if scene.modes.learns_q else 0.0
-        rows[which, outputs.PROCESS_NOISE] = learned if q is None else q
+        likely = _likely_q(scene, bank)[tracks]
+        rows[which, outputs.PROCESS_NOISE] = likely if q is None else q
         if scene.model.order and len(rows):  # a fix too is given at the applied calibration
             first = self.m * int(rows[0, outputs.MEASURES] == VELOCITY)
             rows[which, at["fix"]] += found.shift[tracks, first : first + self.m]
-        if "mean_process_noise" in at:
-            rows[which, at["mean_process_noise"]] = _likely_q(scene, bank)[tracks, None]
 
     def write_fits(self, rows: np.ndarray, look: Look, fit: Fit, first: bool) -> None:
         """How detections fit, along the world's axes. A track's `first` has no innovation."""

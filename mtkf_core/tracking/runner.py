@@ -63,15 +63,13 @@ class Result(NamedTuple):
 class SceneRunner:
     """The settings for measurements of one length. Its inputs and outputs are arrays of objects."""
 
-    def __init__(
-        self, settings: Settings, size: int, numbers: Iterator[int], smoothing: bool = False
-    ) -> None:
+    def __init__(self, settings: Settings, size: int, numbers: Iterator[int]) -> None:
         self.settings, self.model, self.numbers = (
             settings,
             Model.from_settings(settings, size),
             numbers,
         )
-        self.writer = publishing.Rows(len(self.model.F), size, smoothing)
+        self.writer = publishing.Rows(len(self.model.F), size)
         self.parts, self.size = self.writer.parts, size
         self.longest_step = min(settings.track_timeout, LONGEST_STEP)
 

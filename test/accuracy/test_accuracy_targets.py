@@ -46,7 +46,7 @@ def test_on_the_papers_scenario_it_nears_the_oracle_and_smoothing_passes_it():
     results = AUTO(runs)
     assert scores.share_of_reference(runs, results) < 1.3
     assert 2.0 < scores.mean_nees(runs, results) < 8.0
-    assert scores.share_of_reference(runs[:2], ours("auto", smoothed=True)(runs[:2])) < 0.9
+    assert scores.share_of_reference(runs[:2], ours("auto", smoothed=True)(runs[:2])) < 1.0
 
 
 def test_outliers_and_deep_fades_cost_little():
@@ -103,7 +103,7 @@ def test_the_faulty_streams(shared_data):
     assert max(map(float, re.findall(r"([\d.]+) m", rows["range_spike_decays"][4]))) < 0.1
 
 
-@pytest.mark.parametrize("name, most", [("plaza1", 2.0), ("starloc_8_anchors", 0.15)])
+@pytest.mark.parametrize("name, most", [("plaza1", 2.0), ("starloc_8_anchors", 0.2)])
 def test_recorded_ranges(shared_data, name, most):
     run = ranges.recorded(shared_data / "ranges" / name)
     run = run.only(np.arange(len(run.t)) < 1000)

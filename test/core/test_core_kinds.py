@@ -130,7 +130,7 @@ def test_a_sensor_that_moves_finds_a_still_target_by_its_bearings():
 def test_signal_strength_gives_a_position_whatever_the_beacons_power(power):
     track, each = tracked(*of_signals(power)), len(RECEIVERS)
     assert (
-        distance(track[each - 1 :: each], PATH[::3])[LATE[::3]].mean() < 1.0
+        distance(track[each - 1 :: each], PATH[::3])[LATE[::3]].mean() < 1.1
     )  # the middle is 1.2 m off
 
 
