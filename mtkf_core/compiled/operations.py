@@ -164,11 +164,6 @@ def _usual_transition(model, dt):
     return motion.transition(model, model.process_noise, dt)
 
 
-@implements(motion.unit_transition)
-def _unit_transition(model, dt):
-    return motion.transition(model, 1.0, dt)
-
-
 @implements(algebra.zeros)
 def _zeros(rows, columns):
     c = new_matrix(rows, columns)

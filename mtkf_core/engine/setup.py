@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,20 +10,15 @@ from mtkf_core.algebra import Matrix, Vector, kernel, matrix_at
 from mtkf_core.algebra.records import Record, length, record, viewer
 from mtkf_core.filters.iteration import Iteration
 from mtkf_core.models import Model
-from mtkf_core.settings import DIRECTION_TERMS, FILTERS, SensorSettings, Settings, values
+from mtkf_core.settings import FILTERS, SensorSettings, Settings, values
 
-AUTO, MTG, STUDENT_T, KALMAN = map(FILTERS.index, ("auto", "mtg", "student_t", "kalman"))
+MTG, STUDENT_T, KALMAN = map(FILTERS.index, ("mtg", "student_t", "kalman"))
 DEFAULT_RELATIVE_GAIN_VARIANCE = 0.01
 DEFAULT_ADDITIVE_VARIANCE = 1e-4
 MAP_DISTANCE = 1e5  # few sensors see this far: such a vector is a position on a map
 LONGEST_STEP = 3600.0  # a stamp further ahead may be wild, however long the timeout
 
-# The places of a sensor's calibration constants. All before the angles but OFFSET add to log g.
-MEAN, OFFSET, DIRECTION = range(3)
-ANGLES = DIRECTION + DIRECTION_TERMS
-MOST_SEATS = 8  # sensors that are calibrated together, at a cost that grows with their square
-
-# The places in each sensor's part of the vector. `auto` keeps its sensors' settings in its state.
+# The places in each sensor's part of the vector.
 (
     MEAN_GAIN,
     GAIN_VARIANCE,
@@ -47,19 +41,10 @@ class Options(Record):
     n: int
     m: int
     sensor_count: int
-    seats: int
-    angles: int
-    anchors: int
-    has_side: bool
-    height: float
-    learn_process_noise: bool
-    patient: bool
     has_initial_state: bool
     has_initial_covariance: bool
-    initial_process_noise: float
     gate: float
     timeout: float
-    jump_time: float
     forgetting_factor: float
     max_iterations: int
     tolerance: float
@@ -67,7 +52,6 @@ class Options(Record):
     order: int
     time_step: float
     process_noise: float
-    crowd: bool
 
 
 _OPTIONS, _options_at = length(Options), viewer(Options)
@@ -79,20 +63,9 @@ class Setup(NamedTuple):
     m: int
     width: int  # of z in an input row
     sensor_count: int
-    seats: int  # how many sensors are calibrated together
-    angles: int  # by how many a sensor can be turned
-    terms: int  # how many calibration constants it has
-    anchors: int  # how many sensors measure a range
-    height: float  # the target's; NaN: not given
-    has_side: bool
-    side: Vector  # a point on the target's side of flat anchors
-    learn_process_noise: bool
-    initial_process_noise: float  # 0: not given
     gate: float
     timeout: float
-    patient: bool  # whether the timeout grows with a slow sensor's period
     longest_step: float
-    jump_time: float
     has_initial_state: bool
     has_initial_covariance: bool
     iteration: Iteration
@@ -102,38 +75,22 @@ class Setup(NamedTuple):
     initial_state: Vector
     initial_covariance: Matrix
     sensors: Vector
-    crowd: bool  # whether the rows are a MultiTracker's jobs
 
 
 def pack(settings: Settings, model: Model) -> Vector:
     """The vector that `unpack` reads."""
     m, n = model.H.shape
-    motion, x, P = settings.motion, settings.initial_state, settings.initial_covariance
-    given_Q = motion.model == "custom" and motion.initial_process_noise is None
+    x, P = settings.initial_state, settings.initial_covariance
     count = len(settings.sensors)
     head = np.zeros(_OPTIONS)
     o = _options_at(head, 0)
     o.filter, o.n, o.m, o.sensor_count = FILTERS.index(settings.filter), n, m, count
-    o.seats = math.ceil(count / math.ceil(count / MOST_SEATS))
-    o.anchors = sum(sensor.measures == "range" for sensor in settings.sensors.values())
-    o.angles = m * (m - 1) // 2 if model.order > 0 and o.anchors < count else 0
-    o.height = math.nan if settings.target_height is None else settings.target_height
-    o.has_side = settings.target_side is not None
-    o.learn_process_noise = motion.process_noise is None and not given_Q
-    o.initial_process_noise = motion.initial_process_noise or 0.0
     o.has_initial_state, o.has_initial_covariance = x is not None, P is not None
-    o.gate, o.timeout, o.jump_time = (
-        settings.outlier_gate,
-        settings.track_timeout,
-        settings.jump_time,
-    )
-    o.patient = not values.is_set(settings.track_timeout)
+    o.gate, o.timeout = settings.outlier_gate, settings.track_timeout
     o.forgetting_factor, o.max_iterations = settings.forgetting_factor, settings.max_iterations
     o.tolerance, o.relaxation = settings.tolerance, settings.relaxation
     o.order, o.time_step, o.process_noise = model.order, model.time_step, model.process_noise
-    o.crowd = settings.targets != "one"
     arrays = [
-        np.pad(settings.target_side or (0.0,), (0, m))[:m],
         *(model.H, model.F, model.Q, np.eye(m, n, k=m), np.linalg.pinv(model.H)),
         x or np.zeros(n),
         values.covariance(P or (1.0,), n),
@@ -146,22 +103,19 @@ def pack(settings: Settings, model: Model) -> Vector:
 def unpack(v: Vector) -> Setup:
     o = _options_at(v, 0)
     n, m = o.n, o.m
-    F = _OPTIONS + m + m * n
+    F = _OPTIONS + m * n
     H_velocity = F + 2 * n * n
     x = H_velocity + 2 * m * n
-    H, Q = matrix_at(v, _OPTIONS + m, m, n), matrix_at(v, F + n * n, n, n)
+    H, Q = matrix_at(v, _OPTIONS, m, n), matrix_at(v, F + n * n, n, n)
     return Setup(
         o.filter, n, m, max(m, 3), o.sensor_count,
-        o.seats, o.angles, ANGLES + o.angles if o.angles > 0 else DIRECTION,
-        o.anchors, o.height, o.has_side, v[_OPTIONS : _OPTIONS + m],
-        o.learn_process_noise, o.initial_process_noise,
-        o.gate, o.timeout, o.patient, min(o.timeout, LONGEST_STEP), o.jump_time,
+        o.gate, o.timeout, min(o.timeout, LONGEST_STEP),
         o.has_initial_state, o.has_initial_covariance,
         Iteration(o.forgetting_factor, o.max_iterations, o.tolerance, o.relaxation),
         Model(o.order, H, matrix_at(v, F, n, n), Q, o.time_step, o.process_noise),
         matrix_at(v, H_velocity, m, n), matrix_at(v, H_velocity + m * n, n, m),
         v[x : x + n], matrix_at(v, x + n, n, n),
-        v[x + n + n * n : len(v)], o.crowd,
+        v[x + n + n * n : len(v)],
     )  # fmt: skip
 
 

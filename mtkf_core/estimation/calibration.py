@@ -118,6 +118,7 @@ class CalibrationFilter:
         recent = [item for item in self._recent if item[0] > t - RETRACTED - 2.0 * REVIEW]
         self._recent = [*recent, (t, self._information, self._evidence, self._count)]
         self._weight = weight = 1.0 / (1.0 + self._count / (MOST * len(self.blocks)))
+        # Directions with faint information are given no credit.
         information = scale * self._information
         faint = (FAINT * self._count / len(self.blocks) + 1e-12) * np.eye(len(spread))
         credit = weight * np.linalg.solve(information + faint, information).T

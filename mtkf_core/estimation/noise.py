@@ -12,9 +12,9 @@ from mtkf_core.filters import scoring
 
 LEAST_OUTLIERS, MOST_OUTLIERS = 0.005, 0.3
 OUTLIER_MEMORY = 50  # detections
-EDGE = 16.0  # a NIS
+EDGE = 16.0  # the NIS at which inliers end
 GIVEN = 2.0  # the precision of a variance that the settings give, as if from four samples
-BURSTY = scoring.Temper(1e9, 1.0, scoring.VAGUE)
+BURSTY = scoring.Temper(1e9, 1.0, scoring.VAGUE)  # which never proves a change
 RESOLUTION = 1e-12  # no variance falls below this share of its first guess
 
 
@@ -61,14 +61,9 @@ class Noise:
         squares = np.einsum("pkij,pkji->k", shares, shares).tolist()
         for name, a, b, square in zip(names, found, expected, squares, strict=True):
             variance = self._variances[name]
-            scoring.learn(
-                variance,
-                0.5 * (a - b),
-                0.5 * square,
-                b / count,
-                1.0 - (1.0 - rho) * 0.1 if name == "jitter" else rho,
-                BURSTY if name == "jitter" else scoring.NOISE,
-            )
+            # Stamps go wrong in bursts, so a calm spell says little of their jitter.
+            temper, keep = (BURSTY, 0.9 + 0.1 * rho) if name == "jitter" else (scoring.NOISE, rho)
+            scoring.learn(variance, 0.5 * (a - b), 0.5 * square, b / count, keep, temper)
             self.values[name] = variance.value = max(variance.value, self._floors[name])
         outliers = count - float(innovation.weights.sum())
         rate = (OUTLIER_MEMORY * self.outlier_rate + outliers) / (OUTLIER_MEMORY + count)

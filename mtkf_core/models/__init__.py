@@ -1,10 +1,9 @@
-"""How a target moves, and where ranges put it."""
+"""How a target moves."""
 
-from mtkf_core.models.motion import Model, transition, unit_transition, usual_transition
+from mtkf_core.models.motion import Model, transition, usual_transition
 
 __all__ = [
     "Model",
     "transition",
-    "unit_transition",
     "usual_transition",
 ]

@@ -84,11 +84,6 @@ def usual_transition(model: Model, dt: float) -> tuple[Matrix, Matrix]:
     return _remembered(model, model.process_noise, dt)
 
 
-def unit_transition(model: Model, dt: float) -> tuple[Matrix, Matrix]:
-    """For q = 1."""
-    return _remembered(model, 1.0, dt)
-
-
 def _remembered(model: Model, q: float, dt: float) -> tuple[Matrix, Matrix]:
     global _recent
     owner, found = _recent

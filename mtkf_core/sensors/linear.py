@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from mtkf_core.engine.setup import MAP_DISTANCE
 from mtkf_core.sensors.base import Block, Linearization, MeasurementModel, Sighting, Start
 from mtkf_core.sensors.geometry import Corrections, SensorState, outer
 from mtkf_core.sensors.scan import Scan
 
 FIRST_NOISE = 0.1  # of the distance, until a second detection shows more
 MOST_NOISE = 0.3  # of the distance: a first guess puts more than that down to additive noise
-MAP_DISTANCE = 1e5  # few sensors see this far
 # Values are coordinates on a map if their noise is under this share of their length.
 MAP_NOISE, FAR_MAP_NOISE = 1e-5, 1e-3
 

@@ -59,9 +59,9 @@ def of_noise(scene: Scene, look: Look, fit: Fit) -> None:
             channel.swing = channel.swing.including(scene.time, look.sensor, x, channel.distance)
 
 
-def of_small_outliers(look: Look, fit: Fit | None, V: np.ndarray) -> None:
+def of_small_outliers(look: Look, fit: Fit, V: np.ndarray | None) -> None:
     """An outlier that is smaller than the slow error is noise, as a step of a coarse depth is."""
-    if fit is None or look.model.H.ndim != 2:
+    if V is None or look.model.H.ndim != 2:
         return
     innovation, k = fit.innovation, int(fit.innovation.log_likelihood.argmax())
     e, weight = innovation.mu[k].dot(innovation.e[k]), innovation.weights[k].sum()

@@ -33,11 +33,11 @@ class Step:
         self.statuses: list[Status | None] = [None] * count
         self.takers: list[Life | None] = [None] * count
         self.fits: list[tuple[Look, Fit, bool]] = []  # with whether they began their tracks
-        self.leeway: np.ndarray | None = None
-        self.V: np.ndarray | None = None
+        self.leeway: np.ndarray | None = None  # for each track: see `Modes.leeway`
+        self.V: np.ndarray | None = None  # and the covariance of its slow error
         self.misses: dict[int, float] = {}  # each detection's NIS at its key's published track
         self.wanders = False  # whether the sensor's slow error changes, since it moves
-        self.revisit: float | None = None
+        self.revisit: float | None = None  # seconds since this sensor last saw these targets
 
     def run(self) -> None:
         scene, channel, scan = self.scene, self.channel, self.scan
@@ -95,8 +95,7 @@ class Step:
         if last is not None and channel.poses.moved:
             change = y.dot(sensor.axes - last.axes) - (sensor.origin - last.origin).dot(last.axes)
             travel = (lengths(change) / lengths(y))[:, 0]
-        V = births.slow_error(channel.model.drift, y[:, :m])
-        return travel, V
+        return travel, births.slow_error(channel.model.drift, y[:, :m])
 
     def _update(self, look: Look, pairing: association.Pairing) -> None:
         scene, scan = self.scene, self.scan
@@ -109,9 +108,8 @@ class Step:
         if self.keyed and len(own) < len(lives):
             nis = pairing.candidates.innovation.nis.min(axis=1).tolist()
             self.misses = {pairing.detections[k]: nis[k] for k in own}
-        if self.keyed and self.V is not None and min(pairing.weights) < INLIER:
-            learning.of_small_outliers(look, self.fits[-1][1] if reported else None, self.V)
-        if self.keyed and min(pairing.weights) < INLIER:
+        if self.keyed and reported and min(pairing.weights) < INLIER:
+            learning.of_small_outliers(look, self.fits[-1][1], self.V)
             learning.of_near_misses(scene, pairing, own)
         if not pairing.chosen:
             return

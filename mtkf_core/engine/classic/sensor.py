@@ -65,10 +65,6 @@ def learned_sensor(setup: Setup, state: Vector, sensor: int) -> dict[str, Any]:
     return found
 
 
-def learned_motion(setup: Setup, state: Vector) -> dict[str, Any]:
-    return {}
-
-
 @kernel
 def learned(setup: Setup, state: Vector, sensor: int) -> Vector:
     return state[_learned_start(setup, sensor) : _learned_start(setup, sensor + 1)]
