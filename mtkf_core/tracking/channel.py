@@ -46,7 +46,7 @@ class Channel:
     states_covariance: bool = False  # whether its messages do
     refusals: int = 0  # scans in a row that its target's track has refused
     refused_since: float = math.inf
-    value: list[list[float]] | None = None  # an anchor's last scan,
+    value: list[list[float]] | None = None  # its last scan's values,
     repeats: int = 0  # and how many before it were the very same
     strangers: int = 0  # scans in a row at a distance of quite another size
     misfit: float = 0.0  # the mean length of its innovations

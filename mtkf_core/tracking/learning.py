@@ -9,7 +9,6 @@ import numpy as np
 
 from mtkf_core.estimation.modes import Habits
 from mtkf_core.tracking import swing
-from mtkf_core.tracking.association import Pairing
 from mtkf_core.tracking.channel import Channel
 from mtkf_core.tracking.life import Life
 from mtkf_core.tracking.look import Fit, Look
@@ -20,8 +19,7 @@ SHARING = 1.0  # seconds over which a track's sensors share it
 PROVEN = 4  # detections, before which a track may be a wrong fix and shows no habit
 LEAST_SHARE = 0.1  # of new targets that are taken to move, or to stand still
 SMALL = 3.0  # deviations of the slow error, within which an outlier is noise
-NEAR_MISS = 200.0  # a NIS
-REPEATS = 2  # an anchor that repeats its value this often shows nothing of its noise
+REPEATS = 2  # a sensor that repeats its value this often shows nothing of its noise
 BLUR = 0.03  # the share of the slow error's variance that counts as noise in the evidence
 
 
@@ -67,13 +65,6 @@ def of_small_outliers(look: Look, fit: Fit, V: np.ndarray | None) -> None:
     e, weight = innovation.mu[k].dot(innovation.e[k]), innovation.weights[k].sum()
     if weight < 0.5 and e.dot(e) < SMALL**2 * V[fit.tracks][k].trace():
         look.channel.noise.admit(look.names, fit.parts[k], e)
-
-
-def of_near_misses(scene: Scene, pairing: Pairing, pairs: list[int]) -> None:
-    """An outlier that the widest mode only just misses says that q is too low."""
-    for k in pairs:
-        if pairing.weights[k] < 0.5 and pairing.candidates.innovation.nis[k].min() < NEAR_MISS:
-            scene.bank.q[pairing.tracks[k]] *= 2.0
 
 
 def of_departure(scene: Scene, track: int, resting: list[float]) -> None:

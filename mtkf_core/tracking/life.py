@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from mtkf_core.tracking.rhythm import Rhythm
 
 # The track score is the log odds of being a target, in nats. Evidence counts by elapsed time.
-BIRTH, MOST_PROMISE = -0.5, 1.5  # it starts higher where most new tracks have proved to be targets
+BIRTH, MOST_PROMISE = -0.5, 0.7  # it starts higher where most new tracks have proved to be targets
 MOST_HIT = 0.15  # that a good fit adds: a detector's phantoms last, and fit as well as targets
 MOST_SCORE = 2.5  # that a detection's score adds or takes: no detector is surer than 92%
 UNSCORED = 0.65  # the score of a detection that has none

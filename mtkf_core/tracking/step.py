@@ -49,10 +49,9 @@ class Step:
             self._miss()
             self.leeway = self.V = None
             scene.expire(scan.t)
-        if channel.model.anchor:
+        if len(scan.z):
             value, last = scan.z.tolist(), channel.value
             channel.value, channel.repeats = value, (channel.repeats + 1) * (value == last)
-        if len(scan.z):
             look = Look(scene, channel, scan, scene.bank)
             if pairing := association.associate(scene, look):
                 self._update(look, pairing)
@@ -110,7 +109,6 @@ class Step:
             self.misses = {pairing.detections[k]: nis[k] for k in own}
         if self.keyed and reported and min(pairing.weights) < INLIER:
             learning.of_small_outliers(look, self.fits[-1][1], self.V)
-            learning.of_near_misses(scene, pairing, own)
         if not pairing.chosen:
             return
         fit = pairing.fit(pairing.chosen)

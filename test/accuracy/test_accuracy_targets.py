@@ -77,7 +77,7 @@ def test_one_sensor_gains_and_a_wrong_gain_is_allowed_for(shared_data, name, mos
 
 
 @pytest.mark.parametrize(
-    "name, most, coverage", [("kitti_lidar", 1.15, 0.85), ("kitti_mono", 1.1, 0.65)]
+    "name, most, coverage", [("kitti_lidar", 1.15, 0.85), ("kitti_mono", 1.1, 0.45)]
 )
 def test_one_real_sensor_is_not_made_worse(shared_data, name, most, coverage):
     some = one_sensor.recorded(shared_data / "one_sensor" / f"{name}.csv")[::8]

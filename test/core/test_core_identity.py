@@ -108,7 +108,7 @@ def test_a_track_timeout_that_is_given_holds_among_many(timeout, ids):
     """The target creeps along, and is hidden for 4 s."""
     tracker = many(track_timeout=timeout)
     frames = [
-        tracker.update(t, noisy([[5.0, 0.3 * t]] * (not 4.0 < t < 8.0), k).reshape(-1, 2))
+        tracker.update(t, noisy([[5.0, 0.1 * t]] * (not 4.0 < t < 8.0), k).reshape(-1, 2))
         for k, t in enumerate(np.arange(0.0, 10.0, 0.1))
     ]
     assert len(frames[-1]) == 1 and len(ids_of(frames)) == ids

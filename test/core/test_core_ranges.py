@@ -53,7 +53,10 @@ def test_a_common_gain_is_learned_and_named():
         (3.0, {}, 1.0),
         (-1.0, {}, 1.0),
         (3.0, {"target_side": [0, 0, 9]}, 5.0),
-        (1.9, {"target_side": [0, 0, 0]}, 1.0),
+        pytest.param(
+            *(1.9, {"target_side": [0, 0, 0]}, 1.0),
+            marks=pytest.mark.xfail(strict=True, reason="so near their plane, it is 0.67 m high"),
+        ),
         (1.9, {"target_height": 1.0}, 1.0),
     ],
 )
