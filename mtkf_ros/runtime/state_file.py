@@ -37,6 +37,7 @@ LEARNED = {
     "range_offset",
     "reference_power",
 }
+WRITTEN = {*LEARNED, "use_sim_time"}  # all that the node itself writes
 HEADER = (
     "What the tracker has learned. The node reads this as it starts, in place of the same keys of "
     "its parameters, and writes it as it ends. To start afresh, call ~/reset, or delete the file "
@@ -70,9 +71,13 @@ class StateFile:
             node, stored = "/**", {}
         replaced, unlearned = _learned(stored, given), given.to_dict()
         values = {key: value for key, value in stored.items() if key not in replaced}
+        has_other_settings = bool({key.rpartition(".")[2] for key in values} - WRITTEN)
         in_force = tracker.settings.updated(tracker.learned_settings()).to_dict()
         for key, value in _learned(in_force, given).items():
-            if key in replaced or value != unlearned.get(key):
+            # A value that was only given is left out, or it would undo a later change of the
+            # parameters. But it stays if this file may be the one that the parameters came from.
+            may_give_it = key in replaced and (has_other_settings or replaced[key] == value)
+            if value != unlearned.get(key) or may_give_it:
                 values[key] = value
         write_settings(self.path, values, header=HEADER, node=node, overwrite=True)
 

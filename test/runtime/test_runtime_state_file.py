@@ -90,6 +90,23 @@ def test_a_value_that_was_only_given_cannot_undo_a_later_edit(tmp_path):
     assert "sensors.eye.mean_gain" not in file.load(given)
 
 
+def test_a_save_after_a_reset_leaves_nothing_to_override_a_new_calibration(tmp_path):
+    given = Settings.from_dict({"sensors.eye.topic": "/eye"})
+    file = StateFile(str(tmp_path / "learned.yaml"))
+    file.path.write_text("sensors.eye.delay: 0.08\nsensors.eye.mean_gain: 1.1\n")
+    file.save(Tracker(given), given, force=True)
+    assert file.load(given) == {}
+
+
+@pytest.mark.parametrize("others", ["", "sensors.eye.topic: /eye"])
+def test_a_file_that_also_gives_the_parameters_keeps_them(tmp_path, others):
+    file = StateFile(str(tmp_path / "learned.yaml"))
+    file.path.write_text(f"sensors.eye.delay: 0.08\n{others}")
+    given = Settings.from_dict(read_settings(file.path))
+    file.save(Tracker(given), given, force=False)
+    assert file.load(given) == {"sensors.eye.delay": 0.08}
+
+
 @pytest.mark.parametrize(
     "content",
     [
