@@ -21,7 +21,15 @@ from mtkf_ros.runtime.one_track import REJECTED
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 Verdict = tuple[bytes, str]  # a level and a sentence
 
-UNREMARKABLE = (Status.OTHER_TARGET, Status.UNCONFIRMED, Status.WAITING)
+# A sensor that works gives these all the time, so they are counted and draw no warning.
+UNREMARKABLE = (
+    Status.OTHER_TARGET,
+    Status.UNCONFIRMED,
+    Status.WAITING,
+    Status.SAME_TARGET,
+    Status.NO_TRACK,
+    Status.EXTRAPOLATED,
+)
 REJECTED_IN_A_ROW = 3  # from here on they are a warning
 
 logger = logging.getLogger("mtkf")

@@ -6,6 +6,7 @@ import math
 from collections import deque
 
 REMEMBERED_GAPS = 16
+STRETCH = 0.05  # seconds, for which at most one gap is remembered
 PATIENCE = 2.5  # usual gaps: one lost sample is not yet a dropout
 JITTER = 0.1  # seconds, for transport and scheduling
 
@@ -16,13 +17,18 @@ class Activity:
     def __init__(self) -> None:
         self.last: float | None = None
         self._newest = math.nan
+        # The longest gap of each stretch of time, so that a burst cannot push out the pauses.
         self._gaps: deque[float] = deque(maxlen=REMEMBERED_GAPS)
+        self._stretch = math.inf  # the seconds that the last of them stands for
 
     def note(self, t: float, now: float) -> None:
         """A sample stamped `t` has arrived at `now`. The two clocks need not agree."""
         gap = t - self._newest
-        if gap > 0.0:
+        if gap > 0.0 and self._stretch < STRETCH:
+            self._gaps[-1], self._stretch = max(self._gaps[-1], gap), self._stretch + gap
+        elif gap > 0.0:
             self._gaps.append(gap)
+            self._stretch = gap
         self._newest, self.last = t, now
 
     def is_overdue(self, now: float) -> bool:

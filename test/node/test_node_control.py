@@ -1,11 +1,17 @@
 """Prediction at a fixed rate, simulated time, ~/reset and ~/set_pose."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from graph import fix, messages, ns, ros_type, seconds
 from rclpy.qos import DurabilityPolicy
 
+from mtkf_core import Settings, Status
+from mtkf_ros.input.anchors import Wait
 from mtkf_ros.input.conversion import TRANSFORMS
+from mtkf_ros.input.mapping.selection import Selection
+from mtkf_ros.nodes.sensor_health import OK, WARN, SensorHealth
 from mtkf_ros.output.messages import COASTING, LOST, ODOMETRY, STARTED, TRACKING
 from mtkf_ros.runtime.activity import Activity
 
@@ -160,9 +166,10 @@ def test_a_pose_set_first_holds_whatever_the_sensors_clock(graph, start, first_s
         (np.arange(20) / 10, 0.25, 0.5),
         (np.arange(3) * 30.0, 60, 90),
         ([k + burst / 1000 for k in range(6) for burst in range(4)], 2, 3),
+        ([k + burst / 1000 for k in range(6) for burst in range(40)], 2, 3),
         ([*np.arange(10) / 10, *(60 + np.arange(3) / 10)], 0.25, 0.5),
     ],
-    ids=["steady", "slow", "bursts", "after a dropout"],
+    ids=["steady", "slow", "bursts", "a message for each point", "after a dropout"],
 )
 def test_a_sensor_is_overdue_by_its_own_pace(stamps, still_fine, overdue):
     activity = Activity()
@@ -170,3 +177,17 @@ def test_a_sensor_is_overdue_by_its_own_pace(stamps, still_fine, overdue):
         activity.note(t, 1000 + t)
     assert not activity.is_overdue(1000 + stamps[-1] + still_fine)
     assert activity.is_overdue(1000 + stamps[-1] + overdue)
+
+
+@pytest.mark.parametrize(
+    ("status", "level"),
+    [("same_target", OK), ("no_track", OK), ("extrapolated", OK), ("bad_box", WARN)],
+)
+def test_only_a_fault_turns_a_sensors_status_to_a_warning(status, level):
+    settings = Settings.from_dict({"sensors.eye.topic": "/eye"})
+    source = SimpleNamespace(missed=0, problem="")
+    health = SensorHealth("eye", source, Selection(settings), Wait(settings))
+    for t in range(5):
+        health.hear(t, t)
+        health.note(Status(status), "", t)
+    assert health.verdict(4.0)[0] == level
