@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from mtkf_core import Frame, MultiTracker, Settings, Target, Track, Tracker, smooth, smooth_targets
+from mtkf_core.sensors import extents
 from mtkf_ros.replay.playing import offline
 from mtkf_ros.replay.progress import quiet
 from mtkf_ros.runtime.one_track import REJECTED
@@ -35,6 +37,7 @@ class Smoothed(Tracks):
 def smoothed_one(settings: Settings, frames: Sequence[Frame], compiled: bool) -> Smoothed:
     """For one target. Each frame has one detection."""
     measurements = [frame.detections[0].measurement for frame in frames]
+    settings = _with_labels_extent(settings, frames)
     track = smooth(settings, measurements, compiled)
     tracker = Tracker(_without_predictions(settings), compiled)
     with quiet():  # for its findings, which smoothing keeps to itself
@@ -49,6 +52,15 @@ def smoothed_many(settings: Settings, frames: Sequence[Frame], compiled: bool) -
         for frame in frames:
             tracker.step(frame)
     return Smoothed(tracker, _of_many(frames, track, names, settings.track_timeout))
+
+
+def _with_labels_extent(settings: Settings, frames: Sequence[Frame]) -> Settings:
+    """`smooth` takes no labels, so the size of the target's usual one becomes `target_extent`."""
+    own = [one for frame in frames for one in frame.detections if one.measurement.fault is None]
+    labels = [label for label, _ in Counter(one.label for one in own).most_common(1)]
+    has_boxes = any(one.measurement.measures == "box" for one in own)
+    extent = extents.of(settings, labels, has_boxes)
+    return settings.updated({"target_extent": extent[0].tolist()}) if extent.any() else settings
 
 
 def _without_predictions(settings: Settings) -> Settings:

@@ -74,8 +74,9 @@ class Recording(ABC):
         """Whether the sensor's ids are for life, as tags' are."""
         return self.settings.sensors[sensor].lasting_ids is not False
 
-    def set_delay(self, sensor: str, seconds: float) -> None:  # noqa: B027
-        """Look the sensor's pose up this long before each stamp, if there is tf to do so."""
+    @abstractmethod
+    def set_delay(self, sensor: str, seconds: float) -> None:
+        """From now on, look the sensor's pose up this long before each stamp. Only `auto` can."""
 
     @property
     def world_frame(self) -> str | None:

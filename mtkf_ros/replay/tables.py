@@ -11,7 +11,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from mtkf_core import Detection, Frame, Measurement, Status
+from mtkf_core import Detection, Frame, Measurement, Pose, Status
 from mtkf_core.settings.sections import ANCHOR_KINDS
 from mtkf_ros.files.table_columns import Headings
 from mtkf_ros.files.table_sample import Sample
@@ -23,6 +23,7 @@ from mtkf_ros.input.mapping.items import TIMES, Item, split_unit
 from mtkf_ros.input.mapping.selection import Selection, quoted
 from mtkf_ros.input.pipeline import refused
 from mtkf_ros.input.stamps import Stamps
+from mtkf_ros.input.world import placed
 from mtkf_ros.replay.course import Poses
 from mtkf_ros.replay.recordings import Recording, Stamped, Window
 from mtkf_ros.replay.table_sensors import Share
@@ -59,7 +60,7 @@ class TableRecording(Recording):
         self._texts = list(dict.fromkeys(share.text for share in shares))
         self._rate, self.poses = rate, poses
         self._views = {name: View(given_camera(own)) for name, own in self.settings.sensors.items()}
-        self._stamps, self.selection = Stamps(), Selection(self.settings)
+        self._begin()
         self._world, self._checked = self.settings.world_frame, False
         tables = [source.table for source in self._sources]
         self.has_ids = any("id" in table.fields for table in tables)
@@ -70,7 +71,7 @@ class TableRecording(Recording):
         self.unit = tables[0].unit if keep_unit else 1.0
 
     def frames(self) -> Iterator[Stamped]:
-        self._stamps, self.selection = Stamps(), Selection(self.settings)
+        self._begin()
         source, *others = self._sources
         is_bare = source.table.fields.keys() == {"stamp", "position"} and not self.has_arrays
         return self._bare(source) if is_bare and not (others or self.poses) else self._selected()
@@ -84,6 +85,10 @@ class TableRecording(Recording):
 
     def origin(self) -> int:
         return self._stamps.stamp(0.0)
+
+    def set_delay(self, sensor: str, seconds: float) -> None:
+        if self.settings.filter == "auto" and math.isfinite(seconds):
+            self._delays[sensor] = seconds
 
     @property
     def world_frame(self) -> str | None:
@@ -105,6 +110,14 @@ class TableRecording(Recording):
         if stamp and (own or (path.is_file() and _has_like_times(path, source.share.text, stamp))):
             return {"rate": self._rate, "fields": {"stamp": stamp}}
         return {"rate": self._rate}
+
+    def _begin(self) -> None:
+        """Forget what the last pass over the tables has learned."""
+        self._stamps, self.selection = Stamps(), Selection(self.settings)
+        self._last_poses: dict[str, tuple[int, Pose | None, float]] = {}  # stamp, pose and its age
+        self._delays: dict[str, float] = {}
+        for name, own in self.settings.sensors.items():
+            self.set_delay(name, own.delay)
 
     def _bare(self, source: Source) -> Iterator[Stamped]:
         """The short way, for nothing but times and positions."""
@@ -135,15 +148,33 @@ class TableRecording(Recording):
                 camera = self._views[sensor].camera if kind == "box" else None
                 if camera:
                     items = [with_camera(item, self._views[sensor]) for item in items]
-                if self.poses is None or self.settings.sensors[sensor].origin or stamp is None:
+                poses = None if self.settings.sensors[sensor].origin else self.poses
+                if poses is None or stamp is None:
                     items = [
                         self._placed(one, sensor, frame_name(frame), measures) for one in items
                     ]
-                elif (pose := self.poses.at(stamp)) is None:
-                    cause = f"{self.poses.path} has no pose at its time"
-                    items = [_refused(item, Status.NO_TRANSFORM, cause) for item in items]
                 detections = [item.detection(t, sensor, pose, measures) for item in items]
-                yield stamp, Frame(t, detections, sensor, pose, camera=camera)
+                seen = Frame(t, detections, sensor, pose, camera=camera)
+                if poses is not None and stamp is not None:
+                    seen = self._with_pose(seen, stamp, poses)
+                yield stamp, seen
+
+    def _with_pose(self, frame: Frame, stamp: int, poses: Poses) -> Frame:
+        """With the pose at the stamp less the sensor's delay, or failing that at the stamp.
+
+        The rows of one stamp all get the same pose, even if the delay changes between them.
+        """
+        sensor = str(frame.sensor)
+        last_stamp, pose, age = self._last_poses.get(sensor, (None, None, 0.0))
+        if stamp != last_stamp:
+            age = self._delays.get(sensor, 0.0)
+            if (pose := poses.at(stamp - round(age * NANOSECONDS))) is None:
+                pose, age = poses.at(stamp), 0.0
+            self._last_poses[sensor] = stamp, pose, age
+        if pose is None:
+            cause = f"{poses.path} has no pose at its time"
+            return placed(frame, None, 0.0, Status.NO_TRANSFORM, cause)
+        return placed(frame, pose, age)
 
     def _rows(self) -> Iterator[Row]:
         """Each table's rows stay in their order."""

@@ -276,3 +276,19 @@ def test_a_table_of_boxes_gives_the_distance_by_the_targets_height(replay, save)
     table = save("in.csv", "t,left,top,right,bottom", np.column_stack([TIMES[:20], boxes]))
     result = replay(table, *CAMERA, target_extent=[0.5, 1.7])
     assert result.numbers("x", "y", "z")[-1] == pytest.approx([0.0, 0.0, 5.0], abs=0.4)
+
+
+def test_smoothing_keeps_the_size_that_a_label_gives_to_a_box(replay, save):
+    boxes = [290, 133, 350, 347] + np.random.default_rng(0).normal(0.0, 1.0, (8, 4))
+    rows = [(t, "person", *box) for t, box in zip(TIMES, boxes, strict=False)]
+    table = save("in.csv", "t,class,left,top,right,bottom", rows)
+    depths = replay(table, *CAMERA, "--smooth").numbers("z")
+    assert depths == pytest.approx(5.0, abs=0.4)
+
+
+def test_a_table_of_poses_is_read_at_the_stamp_less_the_delay(save):
+    poses = save("poses.csv", "t,x,y,z,qx,qy,qz,qw", [(t, t, 0, 0, 0, 0, 0, 1) for t in range(3)])
+    table = save("in.csv", "t,x,y,z", [(0.1, 1, 0, 0), (1.5, 1, 0, 0)])
+    early, later = measurements(table, "--poses", poses, "--set=delay=0.4")
+    assert (later.pose.position[0], later.pose_age) == pytest.approx((1.1, 0.4))
+    assert (early.pose.position[0], early.pose_age) == pytest.approx((0.1, 0.0))
