@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from mtkf_core import Settings
 from mtkf_ros.files import FileError
@@ -19,7 +20,7 @@ from mtkf_ros.files.settings_reader import as_options
 from mtkf_ros.files.table_fields import Unconfirmed
 from mtkf_ros.files.table_reader import TableReader
 from mtkf_ros.input.cameras import Cameras, Info
-from mtkf_ros.input.conversion import CAMERA_INFO, NANOSECONDS, TRANSFORMS, frame_name
+from mtkf_ros.input.conversion import CAMERA_INFO, NANOSECONDS, POSITIONS, TRANSFORMS, frame_name
 from mtkf_ros.input.mapping.items import Fields, Item, kind_of
 from mtkf_ros.input.mapping.reader import NotAnInput, Reader
 from mtkf_ros.input.mapping.selection import MAX_NAMES, Tally
@@ -36,6 +37,11 @@ NEEDS = {
     "box": "Boxes give a range from the label's usual size, target_extent or ground_height.",
     "bearing": "Bearings give a position from two sensors, or from one that moves.",
 }
+
+
+class Link(NamedTuple):
+    parent: str
+    moves: bool  # false on /tf_static
 
 
 @dataclass
@@ -56,9 +62,11 @@ class Survey:
     count: int = 0
     detections: int = 0
     crowded: int = 0  # detections that have the stamp and the sensor of the one before
+    repeats: int = 0  # detections whose id another at the same stamp has too
     parents: dict[str, str] = field(default_factory=dict)  # on tf, each id's frame
     span: tuple[int, int] | None = None
-    _last: object = None
+    _last: object = None  # the stamp and the sensor of the last detection
+    _values: dict[str, object] = field(default_factory=dict)  # of each id at that stamp
     tallies: dict[str, Tally] = field(
         default_factory=lambda: {name: Tally() for name in ("frame", "ids", "labels", "sensors")}
     )
@@ -73,7 +81,12 @@ class Survey:
             self.filled += item.fault is None and any(item.z) and math.isfinite(sum(item.z))
             moment = item.stamp or time, item.sensor
             self.crowded += moment == self._last
-            self._last = moment
+            if moment != self._last:
+                self._last, self._values = moment, {}
+            # Stamps in whole seconds may be rounded, so that one target repeats within them.
+            if item.id and item.fault is None and (moment[0] or 0) % NANOSECONDS:
+                value = tuple(item.z)
+                self.repeats += self._values.setdefault(item.id, value) != value
             if self.is_tf and item.id and len(self.parents) < MAX_NAMES:
                 self.parents[item.id] = frame_name(item.frame)
             names = frame_name(item.frame), item.id, item.label, item.sensor
@@ -98,11 +111,14 @@ class Survey:
         }
         if "sensor" in self.fields:
             command = [*command, *(yield from self._anchors())]
-        if self.fields:
-            yield "  These fields are a guess from their names, places and values:"
         ids = [name for name, _ in self.tallies["ids"].most_common() if name and self.ids_last]
+        if self.repeats > CROWDED * self.detections and not self.is_tf:
+            yield "  Several detections of one time share an id, so the ids name no targets."
+            ids, settings["fields.id"] = [], "none"
         if self.is_tf:  # the robot's own frames are the commonest, and a tag's has a number
             ids.sort(key=lambda name: not re.search(r"[:_]\d+$", name))
+        if self.fields:
+            yield "  These fields are a guess from their names, places and values:"
         if every := self._for_all(ids):
             yield "  Every target at once, or one alone:"
             yield f"  {shlex.join(command)} {as_options({**settings, **every})}"
@@ -146,11 +162,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     command = ["mtkf", "replay", str(args.input)]
     if is_bag(args.input):
+        if args.rate:
+            raise FileError(f"--rate is for tables, and {args.input} is a bag")
         command += [word for folder in args.msg_path for word in ("--msg-path", str(folder))]
         with BagReader(args.input, args.msg_path) as bag:
             parts = _bag(bag, command)
     else:
-        parts = [list(_table(args.input).lines(command))]
+        command += ["--rate", f"{args.rate:.12g}"] if args.rate else []
+        parts = [list(_table(args.input, args.rate).lines(command))]
     print("\n\n".join("\n".join(map(printable, lines)) for lines in parts if lines))
     return 0
 
@@ -173,7 +192,7 @@ def _bag(bag: BagReader, command: list[str]) -> list[list[str]]:
     for name, time, message in bag.messages(readers):
         reader, survey = readers[name]
         survey.add(time, [] if message is None else reader.read(message))
-    parts = []
+    parts, links = [], _links(bag)
     for name, (reader, survey) in readers.items():
         topics, frames = [name], survey.tallies["frame"].most_common(1)
         survey.frame = frames[0][0] or "" if frames else ""
@@ -181,8 +200,11 @@ def _bag(bag: BagReader, command: list[str]) -> list[list[str]]:
             _find_camera(bag, name, survey)
         elif reader.measures in ("bearing", "rssi") and "sensor" not in survey.fields:
             topics = [one for one, (_, other) in readers.items() if other.fields == survey.fields]
+        is_position = reader.measures in POSITIONS and not reader.is_range and not survey.is_tf
         if reader.measures in ("box", "bearing", "rssi") or survey.is_radar:
-            _find_world(bag, survey)
+            _find_world(links, survey, also_if_fixed=True)
+        elif is_position:
+            _find_world(links, survey, also_if_fixed=False)
         survey.notes += [NEEDS[reader.measures]] if reader.measures in NEEDS else []
         options = [word for topic in topics for word in ("--topic", topic)]
         parts.append(list(survey.lines([*command, *options])))
@@ -239,29 +261,38 @@ def _find_camera(bag: BagReader, topic: str, survey: Survey) -> None:
         survey.notes.append("The bag has no calibrated CameraInfo: fill in the camera's pixels.")
 
 
-def _find_world(bag: BagReader, survey: Survey) -> None:
-    """Choose the frame on tf that the sensor's hangs from. odom is taken first: it never jumps."""
-    parents: dict[str, str] = {}
-    for topic in (one.name for one in bag.topics.values() if one.type == TRANSFORMS):
-        for _, _, message in islice(bag.messages([topic]), TF_SAMPLE):
+def _links(bag: BagReader) -> dict[str, Link]:
+    """The link of each frame on tf."""
+    links: dict[str, Link] = {}
+    for topic in (one for one in bag.topics.values() if one.type == TRANSFORMS):
+        for _, _, message in islice(bag.messages([topic.name]), TF_SAMPLE):
             for item in () if message is None else message.transforms:
-                parents[frame_name(item.child_frame_id)] = frame_name(item.header.frame_id)
-    chain = [survey.frame]
-    while chain[-1].rpartition("/")[2] != "odom" and parents.get(chain[-1], chain[0]) not in chain:
-        chain.append(parents[chain[-1]])
-    if chain[1:]:
+                parent = frame_name(item.header.frame_id)
+                links[frame_name(item.child_frame_id)] = Link(parent, not is_static(topic))
+    return links
+
+
+def _find_world(links: dict[str, Link], survey: Survey, also_if_fixed: bool) -> None:
+    """Choose the frame on tf that a moving sensor hangs from. odom goes first: it never jumps."""
+    chain, moves = [survey.frame], False
+    while (link := links.get(chain[-1])) and chain[-1].rpartition("/")[2] != "odom":
+        if link.parent in chain:
+            break
+        chain.append(link.parent)
+        moves |= link.moves
+    if chain[1:] and (moves or also_if_fixed):
         survey.settings["world_frame"] = chain[-1]
 
 
-def _table(path: Path) -> Survey:
+def _table(path: Path, rate: float | None) -> Survey:
     survey = Survey(f"{path}  a table", "row")
     try:
-        table = TableReader(path)
+        table = TableReader(path, rate=rate)
     except Unconfirmed as error:
         if not path.is_file():  # a pipe cannot be read again
             raise
         survey.fields = error.likely
-        table = TableReader(path, fields=error.likely)
+        table = TableReader(path, fields=error.likely, rate=rate)
         if error.anchors:
             survey.notes.append("Its coordinates never change: they are the anchors' places.")
             survey.places = {name: tuple(xyz) for name, xyz in read_anchors([path]).items()}

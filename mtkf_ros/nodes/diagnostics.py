@@ -12,6 +12,7 @@ from rclpy.node import Node
 from mtkf_core import Frame, Status
 from mtkf_ros.input.anchors import Wait
 from mtkf_ros.input.conversion import NANOSECONDS
+from mtkf_ros.input.range_check import ROUNDS, RangeCheck
 from mtkf_ros.nodes.endpoints import QUIET_TIME, send
 from mtkf_ros.nodes.inputs import Input
 from mtkf_ros.nodes.sensor_health import OK, WARN, SensorHealth, Verdict
@@ -35,6 +36,7 @@ class Diagnostics:
         self._node, self._runtime = node, runtime
         self._name = node.get_fully_qualified_name().lstrip("/")
         self._wait, self._waits = Wait(runtime.settings), 0
+        self._ranges, self._range_problem = RangeCheck(runtime.settings), ""
         self._said: set[str] = set()
         sensors, selection = runtime.settings.sensors, runtime.pipeline.selection
         sources = {name: source for source in inputs for name in source.sensors}
@@ -47,6 +49,7 @@ class Diagnostics:
 
     def note(self, frame: Frame, step: Step, now: int) -> None:
         """Count a frame, and what became of each of its detections."""
+        self._ranges.add(frame)
         health = self._sensors[str(frame.sensor)]
         health.hear(frame.t, now / NANOSECONDS)
         for detection, row in zip(step.detections, step.rows, strict=True):
@@ -59,6 +62,8 @@ class Diagnostics:
         self._waits = self._waits + 1 if missing else 0
         if self._waits == LONG_WAIT:
             logger.warning(f"there is no track: {missing}")
+        if len(self._ranges.rounds) >= ROUNDS and (mismatch := self._ranges.finish()):
+            self._range_problem = self._say_once("ranges", mismatch.text)
         for health in self._sensors.values():
             health.update()
         verdict, figures = self._tracks(now)
@@ -76,7 +81,8 @@ class Diagnostics:
             **figures,
             "waiting_for_tf": runtime.pipeline.waiting,
         }
-        statuses = [self._status("track", _warned(verdict, [*notices, missing]), values)]
+        verdict = _warned(verdict, [*notices, missing, self._range_problem])
+        statuses = [self._status("track", verdict, values)]
         statuses += [self._sensor(health, now / NANOSECONDS) for health in self._sensors.values()]
         message = DiagnosticArray(status=statuses)
         message.header.stamp = self._node.get_clock().now().to_msg()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,17 +18,20 @@ from mtkf_ros.files.anchor_table import read_anchors
 from mtkf_ros.files.bag_reader import BagReader, is_bag
 from mtkf_ros.files.settings_reader import parse_assignments, read_settings
 from mtkf_ros.files.table_text import TableText
+from mtkf_ros.input.range_check import RangeCheck
 from mtkf_ros.replay.course import Poses
-from mtkf_ros.replay.range_check import check_ranges
+from mtkf_ros.replay.progress import quiet
 from mtkf_ros.replay.recordings import BagRecording, Recording, Window
 from mtkf_ros.replay.sensors import Given, bag_sensors, table_sensor
 from mtkf_ros.replay.table_sensors import Sharing
 from mtkf_ros.replay.tables import TableRecording
 from mtkf_ros.replay.topics import find_topic
 
+logger = logging.getLogger("mtkf")
+
 
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add INPUT, and where its types are defined."""
+    """Add INPUT, where its types are defined, and its rate if it has no times."""
     parser.add_argument(
         "input",
         type=_input_path,
@@ -42,6 +46,13 @@ def add_source_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="find PACKAGE/msg/*.msg below this folder, for a bag that does not define its types; "
         "may be repeated",
+    )
+    parser.add_argument(
+        "--rate",
+        type=_rate,
+        metavar="HZ",
+        help="for a table with no time: its rows per second, or its frames per second if a column "
+        "named frame or by fields.stamp counts those",
     )
 
 
@@ -92,13 +103,6 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         help="for a table: where its sensor was, as the columns t, x, y, z, qx, qy, qz and qw",
     )
     parser.add_argument(
-        "--rate",
-        type=_rate,
-        metavar="HZ",
-        help="for a table with no time: its rows per second, or its frames per second if a column "
-        "named frame or by fields.stamp counts those",
-    )
-    parser.add_argument(
         "--start",
         type=_seconds,
         default=0.0,
@@ -134,8 +138,20 @@ def open_input(args: argparse.Namespace) -> Iterator[Recording]:
             raise FileError(f"{path} is given twice")
     opened = _bag if is_bag(args.input) else _tables
     with opened(args, given, Window(args.start, args.duration)) as recording:
-        check_ranges(recording)
+        _check_ranges(recording)
         yield recording
+
+
+def _check_ranges(recording: Recording) -> None:
+    """FileError if the ranges fit the anchors only in another unit. A warning if in none."""
+    check, frames = RangeCheck(recording.settings), recording.frames()
+    with quiet():  # the replay will say all that reading has to say
+        while check.wants_more and (stamped := next(frames, None)):
+            check.add(stamped[1])
+    if mismatch := check.finish(recording.range_field):
+        if mismatch.fits_other_unit:
+            raise FileError(f"{recording.path}: {mismatch.text}")
+        logger.warning(mismatch.text)
 
 
 @contextmanager

@@ -20,7 +20,7 @@ from reading_support import BOXES, LEVEL, OPTICAL, RADARS, VISION_2D
 
 from mtkf_core import Pose, Tracker
 from mtkf_core.measurement import Camera
-from mtkf_ros.input.conversion import CAMERA_INFO, TRANSFORMS
+from mtkf_ros.input.conversion import CAMERA_INFO, POINT, TRANSFORMS
 
 TIMES = 100.0 + np.arange(60) / 10
 # The centre of someone 1.7 m tall who walks across the view of a sensor at (0, 0, 1).
@@ -250,3 +250,36 @@ def test_one_still_sensors_bearings_wait_and_say_why(offer, mtkf):
     (command,) = offer(*records("own_msgs/msg/Direction", make)).commands
     result = mtkf(*shlex.split(command), status=2)
     assert "second sensor" in result.err and "anchor" not in result.out + result.err
+
+
+def test_a_sensor_that_moves_on_tf_gets_a_world_frame(offer):
+    def carried(head, place):
+        return {"transforms": [stamped_transform(head, "camera", place)]}
+
+    drive = np.outer(TIMES - 100.0, [0.3, 0.0, 0.0])
+    moving = records(TRANSFORMS, carried, "odom", "/tf", drive)
+    seen = records(POINT, lambda head, z: {"header": head, "point": xyz(z)}, points=SEEN - drive)
+    found = offer(*moving, *seen)
+    (command,) = (one for one in found.commands if "/seen" in one)
+    assert command.endswith("world_frame=odom") and found.error(command) < 0.1
+
+
+@pytest.mark.parametrize(("rounded", "every"), [(False, "many"), (True, "by_id")])
+def test_a_tables_ids_that_repeat_at_one_time_are_no_ids(mtkf, tmp_path, rounded, every):
+    """Unless its times are whole seconds, within which each target may be seen several times."""
+    times = np.floor(TIMES) if rounded else TIMES
+    people = [(15, 0), (7, 2)] if rounded else [(15, 0), (7, 2), (15, 4)]
+    rows = [
+        f"{t},{name},{x},{y + shift}"
+        for t, (x, y, _) in zip(times, SEEN, strict=True)
+        for name, shift in people
+    ]
+    (tmp_path / "in.csv").write_text("\n".join(["t,id,x,y", *rows]))
+    command = mtkf("inspect", "in.csv").out.splitlines()[-2]
+    assert command.endswith(f"targets={every}") and ("fields.id=none" in command) != rounded
+
+
+def test_a_table_without_times_is_inspected_at_the_rate_that_it_asks_for(mtkf, tmp_path):
+    (tmp_path / "in.csv").write_text("x,y\n1.0,2.0\n1.1,2.0\n1.2,2.1\n")
+    assert "--rate HZ" in mtkf("inspect", "in.csv", status=2).err
+    assert mtkf("inspect", "in.csv", "--rate=10").out.endswith("mtkf replay in.csv --rate 10\n")

@@ -8,7 +8,9 @@ from range_rigs import NOISE, PLACES, ranges, sensors
 from replay_support import EPOCH, filled, write_bag
 from test_replay_tables import advice
 
+from mtkf_core import Detection, Frame, Measurement, Settings
 from mtkf_ros.files.anchor_table import read_anchors
+from mtkf_ros.input.range_check import RangeCheck
 
 TIMES, NAMES, VALUES, TRUTH = ranges(180)
 
@@ -139,7 +141,7 @@ def test_an_unknown_unit_is_refused_until_fields_gives_another(replay, log, anch
 
 
 @pytest.mark.parametrize(
-    ("cell", "unit"), [("{mm}", "mm"), ("{cm}", "cm"), ("{inches}", "in"), ("{feet}", "ft")]
+    ("cell", "unit"), [("{mm}", "mm"), ("{cm}", "cm"), ("{inches}", "inches"), ("{feet}", "ft")]
 )
 def test_ranges_in_another_unit_cannot_fit_the_anchors(replay, log, anchors, cell, unit):
     source = log("t,anchor,dist", "{t},{a}," + cell)
@@ -164,6 +166,14 @@ def test_anchors_in_millimetres_are_converted_or_named(replay, log, anchors):
     assert "places are in mm" in replay(source, anchors(scale=1000.0), status=2).err
     assert_on_the_path(replay(source, anchors("Anchor ID,X [mm],Y [mm]", 1000.0)))
     assert_on_the_path(replay(source, anchors("")))
+
+
+def test_ranges_that_are_too_short_in_any_unit_draw_a_warning():
+    check = RangeCheck(Settings.from_dict({"sensors": sensors()}))
+    for t, name, value in zip(TIMES[:25], NAMES, VALUES, strict=False):
+        check.add(Frame(t, [Detection(Measurement(t, [value / 300], name))], name))
+    mismatch = check.finish()
+    assert "cannot fit the anchors" in mismatch.text and not mismatch.fits_other_unit
 
 
 def test_one_stuck_anchor_is_no_wrong_unit(replay, log, anchors):
