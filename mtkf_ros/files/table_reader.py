@@ -15,7 +15,7 @@ from mtkf_ros.files.table_fields import Request, TableFields
 from mtkf_ros.files.table_rows import RowReader
 from mtkf_ros.files.table_sample import Sample
 from mtkf_ros.files.table_text import TableText
-from mtkf_ros.files.table_warnings import shared_times
+from mtkf_ros.files.table_warnings import several_places, shared_times
 from mtkf_ros.input.mapping.items import LENGTHS, Item, kind_of
 
 logger = logging.getLogger("mtkf")
@@ -125,7 +125,8 @@ class TableReader:
         self.kind = str(kind_of(self.fields))
         self.has_arrays = len(slots) > 1
         is_checked = request.one_target and "stamp" in self.fields
-        if is_checked and (text := shared_times(sample, slots[0])):
+        check = several_places if request.is_reference else shared_times
+        if is_checked and (text := check(sample, slots[0])):
             logger.warning(f"{self.path}: {text}")
         first = slots[0][self.kind][0]
         # The metres in one unit of the values as they are given out, if the table says.

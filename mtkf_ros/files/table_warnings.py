@@ -25,6 +25,18 @@ def shared_times(sample: Sample, slot: Slot) -> str:
     return ""
 
 
+def several_places(sample: Sample, slot: Slot) -> str:
+    """The same for a table such as the truth, which may repeat a position and takes no `fields`."""
+    times, axes = ([one.place for one in slot.get(key, [])] for key in ("stamp", "position"))
+    rows = [row for row in sample.rows if len(row) > max(times + axes)]
+    moments, places = (
+        {tuple(row[k] for k in keys) for row in rows} for keys in (times, times + axes)
+    )
+    if "id" in slot or len(places) <= SHARED * len(moments):
+        return ""
+    return "it has several positions at one time. If a column tells targets apart, name it id"
+
+
 def _possible_ids(sample: Sample, slot: Slot, groups: list[list[list[str]]]) -> str:
     """Of a column that differs among the rows of each time, and has few values in all."""
     count = sum(map(len, groups))

@@ -17,19 +17,11 @@ from mtkf_ros.nodes.endpoints import QUIET_TIME
 from mtkf_ros.nodes.inputs import Input
 from mtkf_ros.runtime.activity import Activity
 from mtkf_ros.runtime.one_track import REJECTED
+from mtkf_ros.runtime.tracks import ROUTINE
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 Verdict = tuple[bytes, str]  # a level and a sentence
 
-# A sensor that works gives these all the time, so they are counted and draw no warning.
-UNREMARKABLE = (
-    Status.OTHER_TARGET,
-    Status.UNCONFIRMED,
-    Status.WAITING,
-    Status.SAME_TARGET,
-    Status.NO_TRACK,
-    Status.EXTRAPOLATED,
-)
 REJECTED_IN_A_ROW = 3  # from here on they are a warning
 
 logger = logging.getLogger("mtkf")
@@ -60,7 +52,7 @@ class SensorHealth:
         """Count a measurement stamped `t`, and log a fault if it is news."""
         self.counts[status] += 1
         self.wait.note(self.name, status, t)
-        if status in UNREMARKABLE:
+        if status in ROUTINE or status is Status.WAITING:  # a lasting wait has its own warning
             return
         if status.used:
             self._unused_in_a_row = 0

@@ -88,6 +88,10 @@ class Summary:
                 found.setdefault(findings.calibration, []).append(name)
         return found
 
+    def gain_and_noise(self, sensor: str) -> Estimate | None:
+        """The sensor's last used estimate. None for a receiver, which has no gain or distance."""
+        return None if self.settings.sensors[sensor].measures == "rssi" else self.noise[sensor]
+
     def warnings(self) -> list[str]:
         """What looks wrong at the end of the recording."""
         found = [
@@ -177,7 +181,7 @@ class Summary:
 
     def _learned(self, title: str, describe: Callable[[Estimate], dict[str, str]]) -> list[str]:
         """A row for each sensor, without the columns that this filter leaves empty."""
-        rows = {name: describe(noise) for name, noise in self.noise.items() if noise}
+        rows = {name: describe(one) for name in self.noise if (one := self.gain_and_noise(name))}
         headings = next(iter(rows.values()), {})
         kept = [key for key in headings if any(cells[key] for cells in rows.values())]
         body = [[name, *(cells[key] for key in kept)] for name, cells in rows.items()]

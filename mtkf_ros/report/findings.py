@@ -12,6 +12,7 @@ from mtkf_ros.replay.lives import TargetsSummary
 from mtkf_ros.replay.summary import Summary
 from mtkf_ros.report.history import History, SensorHistory
 from mtkf_ros.report.residuals import Growth
+from mtkf_ros.runtime.tracks import ROUTINE
 from mtkf_ros.wording import listed, many, number, percent
 
 MOST_SENSORS = 4  # that get a finding; the table has them all
@@ -150,8 +151,8 @@ def _use(summary: Summary) -> Finding:
         f"Most often lost: {sensor}, {summary.counts[sensor][status]:,} as {status} "
         f"({summary.causes[sensor, status]})."
     )
-    clutter = sum(counts[Status.UNCONFIRMED] for counts in summary.counts.values())
-    return Finding(headline, detail, used < 0.9 * (total - clutter))
+    routine = sum(counts[status] for counts in summary.counts.values() for status in ROUTINE)
+    return Finding(headline, detail, used < 0.9 * (total - routine))
 
 
 def _used(counts: Counter[Status]) -> bool:

@@ -142,7 +142,7 @@ def _anchors(history: History, pictures: Pictures) -> Iterator[Html]:
 
 
 def _sensor_cells(name: str, sensor: SensorHistory, summary: Summary) -> dict[str, str]:
-    counts, noise = summary.counts[name], summary.noise[name]
+    counts, noise = summary.counts[name], summary.gain_and_noise(name)
     cells = {
         "sensor": name,
         "read": f"{sum(counts.values()):,}",

@@ -21,6 +21,15 @@ from mtkf_core import (
 from mtkf_core.estimation.orientation import Orientation, Quaternion, SensorRotation
 from mtkf_ros.output.scene import TrackState
 
+# A sensor that works gives these all the time, so they are counted and draw no warning.
+ROUTINE = (
+    Status.OTHER_TARGET,
+    Status.UNCONFIRMED,
+    Status.SAME_TARGET,
+    Status.NO_TRACK,
+    Status.EXTRAPOLATED,
+)
+
 
 class Update(NamedTuple):
     """What a tracker made of one frame."""

@@ -292,3 +292,17 @@ def test_a_table_of_poses_is_read_at_the_stamp_less_the_delay(save):
     early, later = measurements(table, "--poses", poses, "--set=delay=0.4")
     assert (later.pose.position[0], later.pose_age) == pytest.approx((1.1, 0.4))
     assert (early.pose.position[0], early.pose_age) == pytest.approx((0.1, 0.0))
+
+
+def test_a_truth_may_repeat_a_position_but_not_have_several_at_once(replay, save):
+    table = save("in.csv", "t,x,y", [(t, 1.0, 2.0) for t in TIMES[:3]])
+    for step in (0.0, 1.0):
+        rows = [(t, f"r{k}", 1.0 + step * k, 2.0) for t in TIMES[:20] for k in range(3)]
+        warnings = replay(table, "--truth", save("truth.csv", "t,who,x,y", rows)).err
+        assert ("several positions" in warnings) == bool(step) and "fields.id" not in warnings
+
+
+def test_the_summary_gives_receivers_no_gain(replay, save):
+    rows = [(t, name, -60.0 - 20.0 * math.log10(value)) for t, name, value in RANGES[:14]]
+    result = replay(save("in.csv", "t,anchor,rssi", rows), ANCHORS)
+    assert result.counts["started"] == 1 and "mean gain" not in result.out
