@@ -85,7 +85,7 @@ def version() -> str:
 def _run(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="mtkf",
-        description="Track a target with sensors whose error grows with the signal.",
+        description="Track targets from a detector's output, and learn each sensor's errors.",
         epilog="`mtkf COMMAND --help` describes a command.",
         allow_abbrev=False,
     )

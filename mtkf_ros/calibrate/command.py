@@ -1,4 +1,4 @@
-"""The arguments and the course of `mtkf calibrate`."""
+"""The arguments and the steps of `mtkf calibrate`."""
 
 from __future__ import annotations
 

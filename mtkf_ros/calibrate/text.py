@@ -35,8 +35,8 @@ def lines(outcomes: list[Outcome], notes: list[str]) -> Iterator[str]:
         yield ""
         cells = [HEADER, *rows(outcome)]
         sizes = [max(map(len, column)) for column in zip(*cells, strict=True)]
-        for name, value, doubt, unit, remark in cells:
-            figures = f"{value:>{sizes[1]}}  {doubt:>{sizes[2]}}"
+        for name, value, std, unit, remark in cells:
+            figures = f"{value:>{sizes[1]}}  {std:>{sizes[2]}}"
             yield f"  {name:{sizes[0]}}  {figures}  {unit:{sizes[3]}}  {remark}".rstrip()
         for headline, detail in warnings(outcome):
             yield from ("", *_wrapped(f"{headline} {detail}"))
@@ -75,8 +75,8 @@ def rows(outcome: Outcome) -> list[list[str]]:
     found = []
     for term, (name, factor, unit, digits) in enumerate(kinds):
         value = factor if term == GAIN.start else factor * terms[term]
-        doubt = max(abs(factor) * deviations[term], 10.0**-digits)
-        cells = [name, f"{round(value, digits) + 0.0:.{digits}f}", f"{doubt:.{digits}f}", unit, ""]
+        std = max(abs(factor) * deviations[term], 10.0**-digits)
+        cells = [name, f"{round(value, digits) + 0.0:.{digits}f}", f"{std:.{digits}f}", unit, ""]
         if outcome.hidden[term] > 0.99:
             cells[2], cells[4] = "", "not seen: left as it was"
         elif outcome.hidden[term] > 0.01:

@@ -133,9 +133,7 @@ def _replay(
                 logger.warning(f"the first {summary.total:,} rows are in {keep_partial()}")
             raise
         if not summary.total:
-            where = "" if recording.window.whole else " within --start and --duration"
-            problem = f"{args.input} has no measurements{where}"
-            raise FileError("\n".join([problem, *recording.problems()]))
+            raise recording.empty_error()
 
 
 def _notes(recording: Recording, truth: Truth | None, summary: Summary) -> list[str]:

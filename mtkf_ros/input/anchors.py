@@ -17,7 +17,7 @@ def anchors(settings: Settings) -> list[str]:
     return [name for name, sensor in settings.sensors.items() if sensor.measures == "range"]
 
 
-class Wait:
+class WaitingAnchors:
     """The anchors or receivers whose measurements have waited since a measurement was last used."""
 
     def __init__(self, settings: Settings) -> None:

@@ -17,7 +17,7 @@ class OneTarget:
         self.ids = Tally()
 
     @property
-    def is_torn(self) -> bool:
+    def has_several_ids(self) -> bool:
         """Whether there were several ids to choose from."""
         return len(self.ids) > 1
 

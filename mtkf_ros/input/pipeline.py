@@ -73,22 +73,22 @@ class _Source:
 
     reader: Reader
     is_tf: bool
-    # The pose of a sensor in the world frame itself. Having one lets the tracker drop spare axes,
-    # which is right for a point, whereas a FadingMeasurement must have the tracker's length.
-    home: Pose | None
-    # For the short way: the frame id of the last usable fix, and what `World.foreign` made of it.
+    # The pose for messages that are in the world frame already. Given one, the tracker may drop
+    # spare axes, as suits a point. A FadingMeasurement must fit as it is, and gets None.
+    default_pose: Pose | None
+    # For the fast path: the frame id of the last usable fix, and what `World.tf_frame` made of it.
     frame_id: str | None = None
-    foreign: str | None = None
+    tf_frame: str | None = None
 
 
 @dataclass
 class _Lane:
-    """One sensor's frames that wait, and how they are placed."""
+    """One sensor's queue of frames that wait for tf, with what looking up their poses needs."""
 
     delay: int = 0  # nanoseconds by which its stamps are late
     queue: deque[_Held] = field(default_factory=deque)
     stuck: bool = False  # the first in the queue has been looked up since tf last changed
-    checked: bool = False  # whether its axes have been
+    checked: bool = False  # whether `_check_axes` has judged this sensor
     frame_ids: set[str] = field(default_factory=set)  # the first few that its detections had
 
 
@@ -187,18 +187,18 @@ class Pipeline:
         is_tf = type_name == TRANSFORMS
         if is_tf:
             self._targets.connect(sensor)
-        home = None if reader.is_range or is_bare or reader.kind == "rssi" else Pose.IDENTITY
-        self._sources[sensor] = _Source(reader, is_tf, home)
+        is_point = not (reader.is_range or is_bare or reader.kind == "rssi")
+        self._sources[sensor] = _Source(reader, is_tf, Pose.IDENTITY if is_point else None)
         return reader
 
     def receive(self, sensor: str, message: Any, now_ns: int) -> Sequence[Sample]:
         """Take one message. Returns what is ready for the tracker, which need not include it."""
         source, stamps = self._sources[sensor], self._stamps
         reader = source.reader
-        # Nearly every plain message is like the one before it, and takes this short way.
+        # Nearly every plain message is like the one before it, and takes this fast path.
         if reader.plain is None or stamps.doubted is not None:
             return self._receive(sensor, message, now_ns)
-        header, pose, foreign = message.header, source.home, source.foreign
+        header, pose, tf_frame = message.header, source.default_pose, source.tf_frame
         stamp = header.stamp.sec * NANOSECONDS + header.stamp.nanosec
         if not stamp or header.frame_id != source.frame_id:
             return self._receive(sensor, message, now_ns)
@@ -207,10 +207,10 @@ class Pipeline:
         except Refusal:
             return self._receive(sensor, message, now_ns)
         age = 0.0
-        if foreign is not None and not self.waiting:
+        if tf_frame is not None and not self.waiting:
             delay = self._lanes[sensor].delay
-            pose = self.transforms.lookup(self._world.frame, foreign, stamp - delay)
-            foreign, age = foreign if pose is None else None, delay / NANOSECONDS
+            pose = self.transforms.lookup(self._world.frame, tf_frame, stamp - delay)
+            tf_frame, age = tf_frame if pose is None else None, delay / NANOSECONDS
         t, turn = stamps.advance(sensor, stamp), reader.turn and quaternion(reader.turn(message))
         fix = _new(
             Measurement,
@@ -219,9 +219,9 @@ class Pipeline:
         frame = _new(
             Frame, (t, (_new(Detection, (fix, None, None, None, turn)),), sensor, pose, age, None)
         )
-        if foreign is None and not self.waiting:
+        if tf_frame is None and not self.waiting:
             return ((stamp, frame),)
-        self._queue(sensor, _Held(next(self._numbers), now_ns, stamp, True, foreign, frame))
+        self._queue(sensor, _Held(next(self._numbers), now_ns, stamp, True, tf_frame, frame))
         return self.expire(now_ns)
 
     def add_transforms(self, message: Any, now_ns: int, static: bool = False) -> Sequence[Sample]:
@@ -288,10 +288,10 @@ class Pipeline:
         else:
             stamp, t = stamps.stand_in(sensor, now)
         build = partial(self._frame, source, sensor, t, frame_id, items)
-        foreign, frame = build()
+        tf_frame, frame = build()
         again = build if _lacks_camera(frame) else None
         self._queue(
-            sensor, _Held(next(self._numbers), now, stamp, given != 0, foreign, frame, again)
+            sensor, _Held(next(self._numbers), now, stamp, given != 0, tf_frame, frame, again)
         )
 
     def _frame(
@@ -307,18 +307,18 @@ class Pipeline:
         camera = view.camera
         if camera and measures != "box":
             camera = self.cameras.field_of_view(sensor, frame_id, usable)
-        pose, foreign = source.home, None
+        pose, tf_frame = source.default_pose, None
         # A detector that has only predictions to offer has looked, and has seen nothing.
         is_empty = all(item.fault is Status.EXTRAPOLATED for item in items)
         if fixes or (is_empty and self.named_world and frame_name(frame_id)):
-            foreign = self._world.foreign(sensor, frame_id, bool(usable))
+            tf_frame = self._world.tf_frame(sensor, frame_id, bool(usable))
         else:
             pose = None
         if usable:
-            source.frame_id, source.foreign = None if view.camera else fixes[0].frame, foreign
+            source.frame_id, source.tf_frame = None if view.camera else fixes[0].frame, tf_frame
             self._check_axes(source, sensor, frame_name(frame_id), usable[0])
         detections = [item.detection(t, sensor, pose, measures) for item in items]
-        return foreign, Frame(t, detections, sensor, pose, 0.0, camera)
+        return tf_frame, Frame(t, detections, sensor, pose, 0.0, camera)
 
     def _queue(self, sensor: str, held: _Held) -> None:
         self._lanes[sensor].queue.append(held)
@@ -328,11 +328,11 @@ class Pipeline:
         lane, measures, text = self._lanes[sensor], source.reader.measures, ""
         if not lane.checked and any(z) and measures in conversion.POSITIONS:
             lane.checked = True
-            text = checks.doubt(z, frame, source.foreign is None, self._settings.dimensions)
+            text = checks.axes_warning(z, frame, source.tf_frame is None, self._settings.dimensions)
         elif not lane.checked and measures == "box":
             pose = self.transforms.lookup(self.world_frame, frame, None)
             lane.checked = pose is not None
-            text = checks.camera_doubt(pose, frame) if pose and source.foreign else ""
+            text = checks.camera_axes_warning(pose, frame) if pose and source.tf_frame else ""
         if text:
             logger.warning(f"{sensor}: {text}")
 

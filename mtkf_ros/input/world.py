@@ -39,8 +39,8 @@ class World:
     def frame(self) -> str:
         return self.name or UNNAMED_WORLD
 
-    def foreign(self, sensor: str, frame_id: str, usable: bool) -> str | None:
-        """The frame's name, or None if it stands for the world frame or `origin` places it."""
+    def tf_frame(self, sensor: str, frame_id: str, usable: bool) -> str | None:
+        """The frame to look up on tf. None for the world frame, or a sensor with an `origin`."""
         if self._sensors[sensor].origin:
             return None
         frame = frame_name(frame_id)

@@ -10,7 +10,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from mtkf_core import Frame, Status
-from mtkf_ros.input.anchors import Wait
+from mtkf_ros.input.anchors import WaitingAnchors
 from mtkf_ros.input.conversion import NANOSECONDS
 from mtkf_ros.input.range_check import ROUNDS, RangeCheck
 from mtkf_ros.nodes.endpoints import QUIET_TIME, send
@@ -35,15 +35,15 @@ class Diagnostics:
     def __init__(self, node: Node, runtime: Runtime, inputs: Sequence[Input]) -> None:
         self._node, self._runtime = node, runtime
         self._name = node.get_fully_qualified_name().lstrip("/")
-        self._wait, self._waits = Wait(runtime.settings), 0
+        self._wait, self._waits = WaitingAnchors(runtime.settings), 0
         self._ranges, self._range_problem = RangeCheck(runtime.settings), ""
         self._said: set[str] = set()
         sensors, selection = runtime.settings.sensors, runtime.pipeline.selection
         sources = {name: source for source in inputs for name in source.sensors}
         # A sensor without a topic of its own gets its share by another's `fields.sensor`.
-        hub = next((sources[name] for name in sources if sensors[name].fields.sensor), inputs[0])
+        router = next((sources[name] for name in sources if sensors[name].fields.sensor), inputs[0])
         self._sensors = {
-            name: SensorHealth(name, sources.get(name, hub), selection, self._wait)
+            name: SensorHealth(name, sources.get(name, router), selection, self._wait)
             for name in sensors
         }
 
@@ -100,7 +100,7 @@ class Diagnostics:
         if not runtime.clock.has_begun:
             verdict = WARN, f"waiting for a first {needed}"
         if isinstance(tracks, OneTrack):
-            if tracks.ids.is_torn:
+            if tracks.ids.has_several_ids:
                 verdict = _warned(verdict, [self._say_once("ids", tracks.ids.warning())])
             return verdict, {"track_id": "" if tracks.tracker.latest is None else tracks.number}
         present = runtime.present(now)[1]

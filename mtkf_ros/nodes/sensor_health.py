@@ -11,7 +11,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from mtkf_core import Estimate, Status
-from mtkf_ros.input.anchors import Wait
+from mtkf_ros.input.anchors import WaitingAnchors
 from mtkf_ros.input.mapping.selection import Selection
 from mtkf_ros.nodes.endpoints import QUIET_TIME
 from mtkf_ros.nodes.inputs import Input
@@ -30,7 +30,9 @@ logger = logging.getLogger("mtkf")
 class SensorHealth:
     """What became of one sensor's messages."""
 
-    def __init__(self, name: str, source: Input, selection: Selection, wait: Wait) -> None:
+    def __init__(
+        self, name: str, source: Input, selection: Selection, wait: WaitingAnchors
+    ) -> None:
         self.name, self.source, self._selection, self.wait = name, source, selection, wait
         self._frames = 0
         self.heard = Activity()

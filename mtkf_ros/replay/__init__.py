@@ -1,1 +1,1 @@
-"""`mtkf replay` and `mtkf simulate`: the tracker on recordings, without ROS."""
+"""The tracker on recordings, without ROS. `replay`, `tune` and `calibrate` all read through it."""

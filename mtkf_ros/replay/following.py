@@ -48,9 +48,9 @@ def _checked(recording: Recording) -> Iterator[Stamped]:
     target = OneTarget(recording.settings)
     for stamp, frame in recording.frames():
         target.admit(frame, recording.ids_last(str(frame.sensor)))
-        if not target.is_torn:
+        if not target.has_several_ids:
             yield stamp, frame
-    if target.is_torn:
+    if target.has_several_ids:
         commonest = target.ids.most_common(1)[0][0] or ""
         raise FileError(
             f"{recording.path} has several ids, which are never blended into one track: "

@@ -62,9 +62,8 @@ def advice(bag: BagReader, topic: str) -> str:
     """What to do about a topic whose type has no preset."""
     fields, objections, _ = guess_fields(bag, topic)
     if not fields:
-        return f"Nothing in it fits: {'; '.join(objections)}. " * bool(objections) + usable_topics(
-            bag
-        )
+        why = f"Nothing in it fits: {'; '.join(objections)}. " if objections else ""
+        return why + usable_topics(bag)
     options = as_options({f"fields.{key}": names for key, names in fields.items()})
     more = " Each anchor needs its place too, as `mtkf inspect` shows." * ("sensor" in fields)
     return f"{more} If this is what it holds, add\n  {options}".lstrip()

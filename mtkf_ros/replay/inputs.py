@@ -19,13 +19,13 @@ from mtkf_ros.files.bag_reader import BagReader, is_bag
 from mtkf_ros.files.settings_reader import parse_assignments, read_settings
 from mtkf_ros.files.table_text import TableText
 from mtkf_ros.input.range_check import RangeCheck
-from mtkf_ros.replay.course import Poses
 from mtkf_ros.replay.progress import quiet
 from mtkf_ros.replay.recordings import BagRecording, Recording, Window
 from mtkf_ros.replay.sensors import Given, bag_sensors, table_sensor
 from mtkf_ros.replay.table_sensors import Sharing
 from mtkf_ros.replay.tables import TableRecording
 from mtkf_ros.replay.topics import find_topic
+from mtkf_ros.replay.trajectory import Poses
 
 logger = logging.getLogger("mtkf")
 

@@ -19,12 +19,12 @@ Matches = tuple[list[int | None], np.ndarray]  # each row's true target by numbe
 
 def by_id(batch: Batch, truth: Truth, names: Sequence[str | None]) -> Matches:
     """The true target that has the id of the row's track."""
-    numbers = {name: k for k, name in enumerate(truth.courses) if name is not None}
+    numbers = {name: k for k, name in enumerate(truth.trajectories) if name is not None}
     found = [numbers.get(name) if name else None for name in names]
     positions = np.full_like(batch.position, np.nan)
     for name in numbers.keys() & set(names):
         rows = np.equal(found, numbers[name])  # type: ignore[arg-type]
-        positions[rows] = truth.courses[name].at(batch.stamps[rows], positions.shape[1])
+        positions[rows] = truth.trajectories[name].at(batch.stamps[rows], positions.shape[1])
     return found, positions
 
 
@@ -35,10 +35,14 @@ def by_place(batch: Batch, truth: Truth, frames: Sequence[np.ndarray]) -> Matche
     found: list[int | None] = [None] * len(batch)
     positions = np.full_like(batch.position, np.nan)
     first, last, size = batch.stamps.min(), batch.stamps.max(), positions.shape[1]
-    courses = {k: one for k, one in enumerate(truth.courses.values()) if one.meets(first, last)}
-    if not courses:
+    trajectories = {
+        k: one for k, one in enumerate(truth.trajectories.values()) if one.meets(first, last)
+    }
+    if not trajectories:
         return found, positions
-    places = np.stack([course.at(batch.stamps, size) for course in courses.values()], axis=1)
+    places = np.stack(
+        [trajectory.at(batch.stamps, size) for trajectory in trajectories.values()], axis=1
+    )
     fixes = np.where(np.isnan(batch.raw), batch.position, batch.raw)
     offsets = np.nan_to_num(places - fixes[:, None])  # an axis that the truth lacks counts nothing
     distances = np.where(np.isnan(places[:, :, 0]), np.inf, np.linalg.norm(offsets, axis=2))
@@ -46,7 +50,7 @@ def by_place(batch: Batch, truth: Truth, frames: Sequence[np.ndarray]) -> Matche
     noise = np.sqrt(np.trace(track.noise_covariance, axis1=1, axis2=2)) / np.abs(track.mean_gain)
     reach = np.fmax(REACH * np.linalg.norm(fixes - track.origin, axis=1), DEVIATIONS * noise)
     gains = (np.nan_to_num(reach)[:, None] - distances).clip(0.0)
-    numbers = list(courses)
+    numbers = list(trajectories)
     for rows in frames:
         chosen, targets = linear_sum_assignment(gains[rows], maximize=True)
         for row, target in zip(rows[chosen], targets, strict=True):

@@ -21,7 +21,7 @@ MOST_LISTED = 20_000  # tracks in all of a part's messages, from which on it is 
 Row = tuple[int | None, Detection]
 
 
-class Whole(NamedTuple):
+class StampedFrame(NamedTuple):
     """A frame, with its own stamp and each detection's."""
 
     stamp: int | None
@@ -30,7 +30,7 @@ class Whole(NamedTuple):
 
 
 class Part(NamedTuple):
-    """Consecutive rows and their estimates. What follows those comes from the runtime alone."""
+    """Consecutive rows and their estimates. Only the runtime gives steps and messages."""
 
     rows: list[Row]
     track: Track
@@ -47,16 +47,20 @@ def offline(settings: Settings) -> Settings:
     return replace(settings, frequency=0.0)
 
 
-def whole(stamp: int | None, frame: Frame) -> Whole:
-    return Whole(stamp, frame, [stamp] * len(frame.detections))
+def with_stamp(stamp: int | None, frame: Frame) -> StampedFrame:
+    return StampedFrame(stamp, frame, [stamp] * len(frame.detections))
 
 
 def played(
-    recording: Recording, tracks: Tracks, wholes: Iterable[Whole], size: int, publish: bool
+    recording: Recording,
+    tracks: Tracks,
+    stamped_frames: Iterable[StampedFrame],
+    size: int,
+    publish: bool,
 ) -> Iterator[Part]:
     """Parts of `size` rows or a few more. They have messages only with `publish`."""
     player = _Player(recording, tracks, publish)
-    for item in wholes:
+    for item in stamped_frames:
         player.take(item)
         if player.load >= size or player.listed >= MOST_LISTED:
             yield from player.parts()
@@ -86,7 +90,7 @@ class _Player:
     def stamp(self, t: float) -> int:
         return self._recording.origin() + round(t * NANOSECONDS)
 
-    def take(self, item: Whole) -> None:
+    def take(self, item: StampedFrame) -> None:
         before = self._now
         self._now = now = (before or 0) if item.stamp is None else item.stamp
         messages = self._runtime.take(now, item.frame, now)

@@ -92,6 +92,11 @@ class Recording(ABC):
         """What was found wrong with the file while reading it, and what was left out."""
         return self.selection.notes()
 
+    def empty_error(self) -> FileError:
+        """The error for a pass that gave no measurement at all."""
+        where = "" if self.window.whole else " within --start and --duration"
+        return FileError("\n".join([f"{self.path} has no measurements{where}", *self.problems()]))
+
 
 class BagRecording(Recording):
     """Sends a bag's messages through the node's pipeline, with the log time as its clock."""

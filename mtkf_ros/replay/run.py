@@ -15,7 +15,7 @@ from mtkf_core.compiled import WORTH_COMPILING, available, is_cached
 from mtkf_core.estimation.orientation import Quaternion
 from mtkf_ros.replay.following import of_one_id, processed, single
 from mtkf_ros.replay.hindsight import smoothed_one
-from mtkf_ros.replay.playing import Part, Row, offline, played, whole
+from mtkf_ros.replay.playing import Part, Row, offline, played, with_stamp
 from mtkf_ros.replay.progress import Show
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.truth import Truth
@@ -130,21 +130,23 @@ def _parts(recording: Recording, tracks: Tracks, publish: bool) -> Iterator[Part
     settings = recording.settings
     if settings.filter != "auto" and not (publish or settings.publish_orientation):
         return processed(recording, tracks.tracker, BATCH)
-    wholes = (whole(*stamped) for stamped in of_one_id(recording))
-    return played(recording, tracks, wholes, BATCH, publish)
+    stamped_frames = (with_stamp(*stamped) for stamped in of_one_id(recording))
+    return played(recording, tracks, stamped_frames, BATCH, publish)
 
 
 def _smoothed(recording: Recording, show: Show, publish: bool) -> Iterator[tuple[Part, Tracks]]:
-    source, wholes = rows(recording), []
+    source, stamped_frames = rows(recording), []
     while chunk := list(islice(source, BATCH)):
         for stamp, detection in chunk:
             fix = detection.measurement
-            wholes.append(whole(stamp, Frame(fix.t, [detection], fix.sensor)))
-        show(recording.progress(), len(wholes))
-    if wholes:
-        frames = [item.frame for item in wholes]
+            stamped_frames.append(with_stamp(stamp, Frame(fix.t, [detection], fix.sensor)))
+        show(recording.progress(), len(stamped_frames))
+    if stamped_frames:
+        frames = [item.frame for item in stamped_frames]
         tracks = smoothed_one(recording.settings, frames, is_worth_compiling(recording))
-        yield from ((part, tracks) for part in played(recording, tracks, wholes, BATCH, publish))
+        yield from (
+            (part, tracks) for part in played(recording, tracks, stamped_frames, BATCH, publish)
+        )
 
 
 def _filtered(recording: Recording, publish: bool) -> Iterator[tuple[Part, Tracks]]:

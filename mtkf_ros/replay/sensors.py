@@ -71,11 +71,11 @@ class Given:
             name: {**self.sensors.get(name, {}), **self._changes.get(name, {})}
             for name in {**self.sensors, **self._changes}
         }
-        hubs = [name for name, keys in own.items() if keys.get(ROUTE)]
-        if not hubs and not self._for_all.get(ROUTE):
+        routers = [name for name, keys in own.items() if keys.get(ROUTE)]
+        if not routers and not self._for_all.get(ROUTE):
             return None
-        hubs = [name for name in hubs if own[name].get("topic")] or hubs[:1]
-        return [name for name, keys in own.items() if not keys.get("topic") and name not in hubs]
+        routers = [name for name in routers if own[name].get("topic")] or routers[:1]
+        return [name for name, keys in own.items() if not keys.get("topic") and name not in routers]
 
     def check_unused(self, used: Mapping[str, Any]) -> None:
         """A mistake in the settings of a sensor that is not replayed is still a mistake."""

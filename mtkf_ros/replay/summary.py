@@ -10,7 +10,7 @@ import numpy as np
 
 from mtkf_core import Estimate, Findings, Settings, Status, Track
 from mtkf_core.sensors import MODELS
-from mtkf_ros.input.anchors import Wait
+from mtkf_ros.input.anchors import WaitingAnchors
 from mtkf_ros.input.conversion import NANOSECONDS
 from mtkf_ros.replay.run import Batch
 from mtkf_ros.replay.truth import Score
@@ -33,7 +33,7 @@ class Summary:
         self._state_names: Sequence[str] = ()
         self._fix_score, self._other_score = Score(), Score()
         self._scored_axes = 0
-        self._wait = Wait(settings)
+        self._wait = WaitingAnchors(settings)
         self._earliest, self._newest = math.inf, -math.inf
 
     @property

@@ -2,6 +2,7 @@
 
 A table's rows go to the sensors that one of its columns names. Else it goes to the sensor that its
 file is named after, or to those that each have columns of their own in it, or to the only one left.
+A router is a sensor whose `fields.sensor` passes each row on to the sensor that the row names.
 """
 
 from __future__ import annotations
@@ -80,12 +81,12 @@ class Sharing:
 
     def _claimed(self, text: TableText, is_one_of_many: bool) -> list[Share]:
         sample = Sample(Headings(text.layout.header), text.data)
-        hubs = [n for n in reading_sensors(self._settings) if self._sensors[n].fields.sensor]
+        routers = [n for n in reading_sensors(self._settings) if self._sensors[n].fields.sensor]
         namesake = self._namesake(text) if is_one_of_many else None
-        hub = next((n for n in hubs if n == namesake), hubs[0] if hubs else None)
-        column = hub and self._sensors[hub].fields.sensor
+        router = next((n for n in routers if n == namesake), routers[0] if routers else None)
+        column = router and self._sensors[router].fields.sensor
         if column and (sample.headings.has("sensor", [column]) or not is_one_of_many):
-            return self._routed(text, sample, column, hub)
+            return self._routed(text, sample, column, router)
         if len(self._sensors) == 1 and not self._anchors:
             return [self._share(text, namesake)] if namesake else []
         if column := self._naming_column(sample, namesake is None):
@@ -115,9 +116,11 @@ class Sharing:
         has_anchors = is_unclaimed and any(map(self._is_anchor, self._sensors))
         return next(iter(called(sample.names, "anchor")), None) if has_anchors else None
 
-    def _routed(self, text: TableText, sample: Sample, column: str, hub: str | None) -> list[Share]:
+    def _routed(
+        self, text: TableText, sample: Sample, column: str, router: str | None
+    ) -> list[Share]:
         """A share for each way in which the sensors that are named in `column` read their rows."""
-        common = {**self._sensors[hub or next(iter(self._sensors))].fields.given()}
+        common = {**self._sensors[router or next(iter(self._sensors))].fields.given()}
         common["sensor"] = (column,)
         try:
             place = sample.headings.places("sensor", [column])[0]
@@ -130,7 +133,7 @@ class Sharing:
         owners = {name: name for name in filled if name in self._sensors} | self._others(filled)
         shares: list[Share] = []
         rows: list[set[str]] = []
-        for cell, name in owners.items() or [("", hub or next(iter(self._sensors)))]:
+        for cell, name in owners.items() or [("", router or next(iter(self._sensors)))]:
             own = self._sensors[name].fields.given()
             fields = {**own, "sensor": (column,)} if kind_of(own) else common
             new = self._share(text, name, fields)
@@ -140,7 +143,7 @@ class Sharing:
             if alike:
                 shares[alike[0]].sensors.append(name)
             else:
-                new.reader = hub or name
+                new.reader = router or name
                 shares.append(new)
                 rows.append(set())
             rows[k := (*alike, -1)[0]].add(cell)

@@ -44,7 +44,7 @@ class Source:
             check_selectable(settings.sensors[self.share.reader], self.table.fields)
             for name in self.share.sensors:
                 self._check_kind(name, settings.sensors[name])
-            self.pose = self._home(settings)
+            self.pose = self._default_pose(settings)
         except ValueError as error:
             raise FileError(f"{self.table.path}: {error}") from None
 
@@ -75,7 +75,7 @@ class Source:
         if kind == "rssi" and len(self.share.sensors) == 1 and not own.origin:
             raise ValueError("signal strength needs the receivers' places: add --anchors FILE")
 
-    def _home(self, settings: Settings) -> Pose | None:
+    def _default_pose(self, settings: Settings) -> Pose | None:
         """The pose that lets the tracker drop spare axes, if it has to."""
         size, sizes, kind = self.table.dimensions, settings.sizes(), self.table.kind
         own = settings.sensors[self.share.reader]

@@ -24,10 +24,10 @@ from mtkf_ros.input.mapping.selection import Selection, quoted
 from mtkf_ros.input.pipeline import refused
 from mtkf_ros.input.stamps import Stamps
 from mtkf_ros.input.world import placed
-from mtkf_ros.replay.course import Poses
 from mtkf_ros.replay.recordings import Recording, Stamped, Window
 from mtkf_ros.replay.table_sensors import Share
 from mtkf_ros.replay.table_sources import Source, open_sources, with_measures
+from mtkf_ros.replay.trajectory import Poses
 
 _new = tuple.__new__  # as in the pipeline
 
@@ -120,7 +120,7 @@ class TableRecording(Recording):
             self.set_delay(name, own.delay)
 
     def _bare(self, source: Source) -> Iterator[Stamped]:
-        """The short way, for nothing but times and positions."""
+        """The fast path, for nothing but times and positions."""
         sensor, seconds, pose = source.share.reader, self._stamps.seconds, source.pose
         for line, stamp, values, problem in self._part(source.table, itemgetter(1)):
             t = math.nan if stamp is None else seconds(stamp)
@@ -205,7 +205,7 @@ class TableRecording(Recording):
             return _refused(item, Status.NO_TRANSFORM, cause)
         if not self._checked and any(item.z) and measures != "box":
             self._checked = True
-            if text := checks.doubt(item.z, frame, True, self.settings.dimensions):
+            if text := checks.axes_warning(item.z, frame, True, self.settings.dimensions):
                 logger.warning(f"{self.path}: {text}")
         return item
 

@@ -12,7 +12,7 @@ from mtkf_ros.files import FileError
 from mtkf_ros.input.mapping.items import MAX_DETECTIONS
 from mtkf_ros.replay.hindsight import smoothed_many
 from mtkf_ros.replay.matching import Matches, by_id, by_place
-from mtkf_ros.replay.playing import Whole, offline, played, whole
+from mtkf_ros.replay.playing import StampedFrame, offline, played, with_stamp
 from mtkf_ros.replay.progress import Show
 from mtkf_ros.replay.recordings import Recording
 from mtkf_ros.replay.run import BATCH, Batch, as_batch, is_worth_compiling
@@ -43,7 +43,7 @@ class TargetsBatch(Batch):
         truth = self.reference
         if truth is None or not self.named.any():
             return [None] * len(self), np.full(self.position.shape, np.nan)
-        if self.settings.targets == "by_id" and None not in truth.courses:
+        if self.settings.targets == "by_id" and None not in truth.trajectories:
             return by_id(self, truth, self.names)
         frames = np.split(np.arange(len(self)), np.cumsum([len(one.names) for one in self.steps]))
         return by_place(self, truth, [rows[self.named[rows]] for rows in frames])
@@ -67,27 +67,27 @@ def batches(
             "or do without by `targets: many`"
         )
     settings, compiled = recording.settings, is_worth_compiling(recording)
-    wholes: Iterable[Whole] = _shown(_wholes(recording), recording, show)
+    stamped_frames: Iterable[StampedFrame] = _shown(_frames(recording), recording, show)
     if smooth:
-        wholes = list(wholes)
-        if not any(item.stamps for item in wholes):
+        stamped_frames = list(stamped_frames)
+        if not any(item.stamps for item in stamped_frames):
             return
-        tracks: Tracks = smoothed_many(settings, [item.frame for item in wholes], compiled)
+        tracks: Tracks = smoothed_many(settings, [item.frame for item in stamped_frames], compiled)
     else:
         tracks = tracks_for(offline(settings), compiled)
-    for part in played(recording, tracks, wholes, BATCH, publish):
+    for part in played(recording, tracks, stamped_frames, BATCH, publish):
         yield TargetsBatch(**vars(as_batch(recording, part, truth, tracks)), steps=part.steps)
 
 
-def _wholes(recording: Recording) -> Iterator[Whole]:
+def _frames(recording: Recording) -> Iterator[StampedFrame]:
     """A message is a frame, and so are a table's consecutive rows of one stamp and sensor."""
-    wholes = (whole(*stamped) for stamped in recording.frames())
-    return _joined(wholes) if isinstance(recording, TableRecording) else wholes
+    stamped_frames = (with_stamp(*stamped) for stamped in recording.frames())
+    return _joined(stamped_frames) if isinstance(recording, TableRecording) else stamped_frames
 
 
-def _joined(rows: Iterable[Whole]) -> Iterator[Whole]:
+def _joined(rows: Iterable[StampedFrame]) -> Iterator[StampedFrame]:
     """A row without a readable time does not split the frame that it stands in."""
-    group: list[Whole] = []
+    group: list[StampedFrame] = []
     for row in rows:
         if group and (
             row.stamp not in (group[0].stamp, None)
@@ -101,15 +101,17 @@ def _joined(rows: Iterable[Whole]) -> Iterator[Whole]:
         yield _as_one(group)
 
 
-def _as_one(group: list[Whole]) -> Whole:
+def _as_one(group: list[StampedFrame]) -> StampedFrame:
     detections = [detection for row in group for detection in row.frame.detections]
     stamps = [stamp for row in group for stamp in row.stamps]
-    return Whole(group[0].stamp, group[0].frame._replace(detections=detections), stamps)
+    return StampedFrame(group[0].stamp, group[0].frame._replace(detections=detections), stamps)
 
 
-def _shown(wholes: Iterable[Whole], recording: Recording, show: Show) -> Iterator[Whole]:
+def _shown(
+    stamped_frames: Iterable[StampedFrame], recording: Recording, show: Show
+) -> Iterator[StampedFrame]:
     count = shown = 0
-    for item in wholes:
+    for item in stamped_frames:
         yield item
         count += len(item.stamps)
         if count - shown >= BATCH:

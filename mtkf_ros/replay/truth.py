@@ -18,10 +18,10 @@ from mtkf_ros.files.bag_reader import is_bag
 from mtkf_ros.files.table_reference import open_reference
 from mtkf_ros.input.conversion import NANOSECONDS, RANGE, frame_name
 from mtkf_ros.input.mapping.selection import Tally
-from mtkf_ros.replay.course import Course
 from mtkf_ros.replay.recordings import BagRecording, Recording, Window
 from mtkf_ros.replay.tables import TableRecording
 from mtkf_ros.replay.topics import find_topic, require_topic
+from mtkf_ros.replay.trajectory import Trajectory
 
 Fix = tuple[int, Sequence[float]]
 
@@ -51,39 +51,41 @@ class Truth:
             raise FileError(f"--truth takes a table or a topic of the input, and {name} is a bag")
         else:
             self._fixes = self._from_table(Path(name))
-            if not self.courses:
+            if not self.trajectories:
                 raise FileError(f"--truth: {name} has no row with a time and a position")
 
     def at(self, stamps: np.ndarray, dimensions: int) -> np.ndarray:
         """The one target's position at each stamp."""
-        return self._course.at(stamps, dimensions)
+        return self._trajectory.at(stamps, dimensions)
 
     def explain(self) -> str:
         """Why no estimate could be scored."""
-        if not self.courses:
+        if not self.trajectories:
             return f"{self.name} gave no usable position" + (self._fault and f": {self._fault}")
         if self._recording.settings.targets != "one":
             return f"no track is at a time and place, or has an id, of {self.name}"
-        times = self._course.times / NANOSECONDS
+        times = self._trajectory.times / NANOSECONDS
         return f"no estimate lies within {self.name}, from {times[0]:.3f} to {times[-1]:.3f} s"
 
     @cached_property
-    def courses(self) -> dict[str | None, Course]:
-        """Each true target's course, by its id."""
-        courses: dict[str | None, Course] = defaultdict(Course)
+    def trajectories(self) -> dict[str | None, Trajectory]:
+        """Each true target's trajectory, by its id."""
+        trajectories: dict[str | None, Trajectory] = defaultdict(Trajectory)
         for name, fix in self._fixes:
-            courses[name].add(*fix)
-        return {name: course for name, course in courses.items() if len(course.times)}
+            trajectories[name].add(*fix)
+        return {
+            name: trajectory for name, trajectory in trajectories.items() if len(trajectory.times)
+        }
 
     @cached_property
-    def _course(self) -> Course:
+    def _trajectory(self) -> Trajectory:
         """Of a truth with several ids, that of the one that is tracked."""
-        courses = self.courses
-        wanted = courses.keys() & self._ids if len(courses) > 1 else courses.keys()
-        if len(wanted) != 1 and courses:
-            listed = Tally({name: len(own.times) for name, own in courses.items()})
+        trajectories = self.trajectories
+        wanted = trajectories.keys() & self._ids if len(trajectories) > 1 else trajectories.keys()
+        if len(wanted) != 1 and trajectories:
+            listed = Tally({name: len(own.times) for name, own in trajectories.items()})
             raise FileError(f"--truth: {self.name} has several ids, {listed}: choose one with `id`")
-        return next((courses[name] for name in wanted), Course())
+        return next((trajectories[name] for name in wanted), Trajectory())
 
     def _from_table(self, path: Path) -> Iterator[tuple[str | None, Fix]]:
         recording = self._recording

@@ -86,8 +86,8 @@ def _sensor(name: str, sensor: SensorHistory, summary: Summary) -> Iterator[Find
     noise, given = summary.noise[name], summary.settings.sensors[name]
     # A gain that the geometry does not show stays at its prior, and that is no finding.
     if noise is not None and 0.0 < noise.gain_uncertainty < 0.5 * given.gain_uncertainty:
-        doubt = abs(noise.mean_gain) * noise.gain_uncertainty
-        detail += f" Mean gain {noise.mean_gain:#.4g} ± {doubt:.1g}."
+        std = abs(noise.mean_gain) * noise.gain_uncertainty
+        detail += f" Mean gain {noise.mean_gain:#.4g} ± {std:.1g}."
     yield Finding(f"{name}: {headline}.", detail.strip())
 
 

@@ -52,7 +52,7 @@ class SensorHistory:
             "used": track.used,
             "mean_gain": track.mean_gain,
             "gain": np.where(track.used, track.gain, np.nan),
-            "gain_doubt": np.abs(track.mean_gain) * track.gain_uncertainty,
+            "gain_std": np.abs(track.mean_gain) * track.gain_uncertainty,
             "gain_noise": np.sqrt(track.gain_variance) / np.abs(track.mean_gain),
             "noise": deviation(track.noise_covariance),
             "additive": deviation(track.additive_covariance),

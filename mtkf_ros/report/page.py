@@ -150,8 +150,8 @@ def _sensor_cells(name: str, sensor: SensorHistory, summary: Summary) -> dict[st
     }
     if noise is not None:
         gain = abs(noise.mean_gain)
-        doubt = f" ± {gain * noise.gain_uncertainty:.1g}" if noise.gain_uncertainty > 0.0 else ""
-        cells["mean gain"] = number(noise.mean_gain, 4) + doubt
+        std = f" ± {gain * noise.gain_uncertainty:.1g}" if noise.gain_uncertainty > 0.0 else ""
+        cells["mean gain"] = number(noise.mean_gain, 4) + std
         cells["gain noise"] = percent(math.sqrt(noise.gain_variance) / gain)
         cells["additive noise"] = number(np.sqrt(np.trace(noise.additive_covariance)) / gain, 2)
         if noise.bearing_variance > 0.0:

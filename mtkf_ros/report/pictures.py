@@ -79,7 +79,7 @@ class Pictures:
         t, sampled, used = rows["t"], rows["sampled"], rows["used"] > 0.0
         gaps = np.cumsum(np.diff(t, prepend=t[0]) > self._gap(sensor))
         if _varies(rows["gain"]):
-            mean, reach = rows["mean_gain"], SIGMAS * rows["gain_doubt"]
+            mean, reach = rows["mean_gain"], SIGMAS * rows["gain_std"]
             plot = self._over_time(
                 limits([mean - reach, mean + reach, rows["gain"]], sampled), "gain"
             )

@@ -108,8 +108,8 @@ def _law(distances: np.ndarray, spreads: np.ndarray, per_bin: int) -> str:
     x, y = (values - values.mean() for values in (np.log(distances), np.log(spreads)))
     power = x @ y / (x @ x)
     variance = max(np.sum((y - power * x) ** 2) / (len(x) - 2), 1.0 / per_bin)
-    doubt = max(2.5 * math.sqrt(variance / (x @ x)), 0.25)
-    proportional, constant = abs(power - 1.0) <= doubt, abs(power) <= doubt
+    margin = max(2.5 * math.sqrt(variance / (x @ x)), 0.25)
+    proportional, constant = abs(power - 1.0) <= margin, abs(power) <= margin
     if proportional == constant:
         return "unknown" if constant else "other"
     return "proportional" if proportional else "constant"

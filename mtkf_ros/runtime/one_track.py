@@ -14,7 +14,8 @@ from mtkf_ros.input.world import NOT_GIVEN_VARIANCE
 from mtkf_ros.output.scene import TrackState
 from mtkf_ros.runtime.tracks import Record, Tracks, Update
 
-# The filter's own verdicts. Unlike a fault that never reaches it, each leaves an estimate.
+# The filter itself rejects these, so there is an estimate at their stamp, as there is not for a
+# measurement that was refused before it reached the filter.
 REJECTED = (Status.OUTLIER, Status.DEEP_FADE)
 
 

@@ -1,4 +1,4 @@
-"""The arguments and the course of `mtkf tune`."""
+"""The arguments and the steps of `mtkf tune`."""
 
 from __future__ import annotations
 
@@ -135,9 +135,7 @@ def _follow(recording: Recording, given: dict[str, Any]) -> Outcome:
     with progress("learning") as show:
         recent: deque[Batch] = deque(source(recording, None, False, show), maxlen=RECENT)
     if not recent:
-        where = "" if recording.window.whole else " within --start and --duration"
-        problem = f"{recording.path} has no measurements{where}"
-        raise FileError("\n".join([problem, *recording.problems()]))
+        raise recording.empty_error()
     tracker = recent[-1].tracker
     counts = sum(tracker.counts.values(), Counter[Status]())
     if (fused := counts[Status.FUSED]) < FEWEST:

@@ -146,4 +146,4 @@ def _preferred(candidates: list[Candidate], margin: float) -> Candidate:
     """The first that the best one does not clearly beat."""
     best = _best(candidates).score
     leads = ((candidate, *best.lead(candidate.score)) for candidate in candidates)
-    return next(item for item, lead, doubt in leads if lead <= max(SURE * doubt, margin))
+    return next(item for item, lead, std in leads if lead <= max(SURE * std, margin))

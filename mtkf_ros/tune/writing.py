@@ -21,8 +21,8 @@ def table(comparison: Comparison) -> list[str]:
     best, chosen, given = comparison.best.score, comparison.chosen, comparison.settings
 
     def cells(settings: Settings, noise: str, score: Score) -> list[str]:
-        lead, doubt = best.lead(score)
-        behind = "" if score is best else f"{lead:.3f} +- {doubt:.3f}"
+        lead, std = best.lead(score)
+        behind = "" if score is best else f"{lead:.3f} +- {std:.3f}"
         figures = [f"{score.mean:.3f}", behind, f"{score.rejected:,}", f"{score.restarts:,}"]
         return [settings.filter, settings.motion.model, noise, *figures]
 

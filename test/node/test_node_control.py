@@ -8,7 +8,7 @@ from graph import fix, messages, ns, ros_type, seconds
 from rclpy.qos import DurabilityPolicy
 
 from mtkf_core import Settings, Status
-from mtkf_ros.input.anchors import Wait
+from mtkf_ros.input.anchors import WaitingAnchors
 from mtkf_ros.input.conversion import TRANSFORMS
 from mtkf_ros.input.mapping.selection import Selection
 from mtkf_ros.nodes.sensor_health import OK, WARN, SensorHealth
@@ -186,7 +186,7 @@ def test_a_sensor_is_overdue_by_its_own_pace(stamps, still_fine, overdue):
 def test_only_a_fault_turns_a_sensors_status_to_a_warning(status, level):
     settings = Settings.from_dict({"sensors.eye.topic": "/eye"})
     source = SimpleNamespace(missed=0, problem="")
-    health = SensorHealth("eye", source, Selection(settings), Wait(settings))
+    health = SensorHealth("eye", source, Selection(settings), WaitingAnchors(settings))
     for t in range(5):
         health.hear(t, t)
         health.note(Status(status), "", t)

@@ -51,7 +51,7 @@ def check_model(sensor: str, measures: str, settings: Settings) -> None:
         settings.updated({f"sensors.{sensor}.measures": measures})
 
 
-def camera_doubt(pose: Pose, frame: str) -> str:
+def camera_axes_warning(pose: Pose, frame: str) -> str:
     """A warning about the frame of a camera that has this pose in the world, or ""."""
     if is_optical(frame) or pose.rotation[2, 2] < 0.9:
         return ""
@@ -61,7 +61,7 @@ def camera_doubt(pose: Pose, frame: str) -> str:
     )
 
 
-def doubt(z: Sequence[float], frame: str, is_world: bool, dimensions: int | None) -> str:
+def axes_warning(z: Sequence[float], frame: str, is_world: bool, dimensions: int | None) -> str:
     """A warning about a position in this frame, or "". `is_world`: tf does not turn it."""
     depth = z[2] if len(z) == 3 else 0.0
     if is_optical(frame) and len(z) > 1 and depth <= 0.0:

@@ -19,7 +19,7 @@ from mtkf_ros.input.conversion import NANOSECONDS
 MAX_STEPS = 3
 
 
-class Course:
+class Trajectory:
     """One thing's positions. All are added before any is asked for."""
 
     def __init__(self) -> None:
@@ -68,7 +68,7 @@ class Poses:
     """A sensor's poses in the world, from a table. One row alone is a fixed pose."""
 
     def __init__(self, path: Path, rate: float | None) -> None:
-        self.path, self._course, previous = path, Course(), np.zeros(4)
+        self.path, self._trajectory, previous = path, Trajectory(), np.zeros(4)
         with open_reference(path, "--poses", rate=rate, keep_unit=False) as table:
             if "orientation" not in table.fields:
                 raise FileError(f"--poses: {path} needs the columns t, x, y, z, qx, qy, qz and qw")
@@ -77,17 +77,17 @@ class Poses:
             if item.orientation:
                 turn = np.array(item.orientation) / math.hypot(*item.orientation)
                 previous = turn if turn @ previous >= 0.0 else -turn  # the short way round
-                self._course.add(item.stamp, [*(*item.z, 0.0, 0.0)[:3], *previous])
-        if not len(self._course.times):
+                self._trajectory.add(item.stamp, [*(*item.z, 0.0, 0.0)[:3], *previous])
+        if not len(self._trajectory.times):
             raise FileError(f"--poses: {path} has no row with a position and an orientation")
 
     def rows(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct stamps in order, and the position and quaternion at each."""
-        stamps = np.unique(self._course.times)
-        return stamps, self._course.at(stamps, 7)
+        stamps = np.unique(self._trajectory.times)
+        return stamps, self._trajectory.at(stamps, 7)
 
     def at(self, stamp: int) -> Pose | None:
         """None outside the table's times, and in its gaps."""
-        times = self._course.times
-        values = self._course.at(times if len(times) == 1 else np.array([stamp]), 7)[0].tolist()
+        times = self._trajectory.times
+        values = self._trajectory.at(times if len(times) == 1 else np.array([stamp]), 7)[0].tolist()
         return None if math.isnan(values[0]) else Pose.from_quaternion(values[:3], values[3:])
