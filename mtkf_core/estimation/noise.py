@@ -43,9 +43,18 @@ class Noise:
         return other
 
     def learn(
-        self, names: Sequence[str], parts: np.ndarray, innovation: Innovation, rho: float
+        self,
+        names: Sequence[str],
+        parts: np.ndarray,
+        innovation: Innovation,
+        lasting: np.ndarray,
+        rho: float,
     ) -> None:
-        """One step of Fisher scoring. `parts` is (pairs, names, d, d), and sums to each R."""
+        """One step of Fisher scoring. `parts` is (pairs, names, d, d), and sums to each R.
+
+        `lasting` is each pair's S⁻¹ e times the one before it. What two innovations share is the
+        filter's lag and no white noise. If it counted, R would grow and the lag with it.
+        """
         count, modes, d = innovation.e.shape
         # Outliers that are common are noise too, and count as far as the edge of the inliers.
         u, common = innovation.u[..., 0], (self.outlier_rate / MOST_OUTLIERS) ** 2
@@ -53,7 +62,7 @@ class Noise:
         weights = (innovation.weights + doubtful)[:, None, :]
         capped = innovation.weights + doubtful * EDGE / (EDGE + innovation.nis)
         S_inverse = (weights @ innovation.S_inverse.reshape(count, modes, -1)).reshape(-1, 1, d, d)
-        spread = (u.swapaxes(1, 2) * capped[:, None, :]) @ u
+        spread = (u.swapaxes(1, 2) * capped[:, None, :]) @ u - lasting
         # The score of a log variance is ½ tr((u uᵀ − S⁻¹) part), and its information ½ tr(shares²).
         shares = S_inverse @ parts
         found = np.einsum("pij,pkij->k", spread, parts).tolist()
@@ -68,14 +77,6 @@ class Noise:
         outliers = count - float(innovation.weights.sum())
         rate = (OUTLIER_MEMORY * self.outlier_rate + outliers) / (OUTLIER_MEMORY + count)
         self.outlier_rate = min(max(rate, LEAST_OUTLIERS), MOST_OUTLIERS)
-
-    def admit(self, names: Sequence[str], parts: np.ndarray, e: np.ndarray) -> None:
-        """Raise the variance whose part is most nearly along e, until e is at the inliers' edge."""
-        along = parts.dot(e).dot(e) / e.dot(e)
-        k = int((along / (np.einsum("kii->k", parts) + 1e-300)).argmax())
-        if 0.0 < EDGE * along[k] < e.dot(e):
-            variance = self._variances[names[k]]
-            self.values[names[k]] = variance.value = variance.value * e.dot(e) / (EDGE * along[k])
 
     def inflate(self, factor: float) -> None:
         """Take the sensor to be this much noisier, and learn its noise anew from there."""

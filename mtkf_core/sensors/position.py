@@ -38,6 +38,7 @@ USUAL_GAIN = 1.2  # a wrong gain is common, since the size of a tag or an object
 HALF_WINDOW = 0.4  # the 1 − cos at which the direction terms have faded to half: 53°
 FIRST_JITTER = 0.002  # s
 SCATTER = 0.25  # of a target's extent: the standard deviation of the point of it that is seen
+ROUNDING = 12.0**-0.5  # the standard deviation of a value that is rounded, in steps
 _QUADRATIC = np.zeros((9, 5))  # gives b² − c² and b c from u uᵀ
 _QUADRATIC[[4, 8, 5], [3, 3, 4]] = 1.0, -1.0, 1.0
 
@@ -125,6 +126,9 @@ class Position(Custom):
         else:
             stated = axes[:m] @ scan.covariances @ axes[:m].T / gain**2
         measured, fixed = origin[:m] + fixes[:, :m], self._scatter(scan)
+        if scan.steps:
+            rounding = axes[:m] * scan.steps * (ROUNDING / gain)
+            fixed = rounding.dot(rounding.T) + (np.zeros((1, m, m)) if fixed is None else fixed)
         return Linearization(measured, x[..., :m], self.H, G_modes, parts, gauge, stated, fixed)
 
     def first_noise(self, distance: float, step: float | None) -> dict[str, float]:

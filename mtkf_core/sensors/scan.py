@@ -35,3 +35,4 @@ class Scan:
     places: bool = False  # it is no measurement: it puts the one target at z
     # Written by the tracker: who each detection was, so that ids survive a rewind.
     identities: list[Any] = field(default_factory=list)
+    steps: tuple[float, ...] = ()  # and to what each value of a lone detection is rounded

@@ -11,6 +11,7 @@ import numpy as np
 from mtkf_core.estimation.noise import Noise
 from mtkf_core.sensors import Block, Corrections, MeasurementModel, SensorState
 from mtkf_core.tracking.poses import Poses
+from mtkf_core.tracking.repeats import Repeats
 from mtkf_core.tracking.rhythm import Rhythm
 from mtkf_core.tracking.survey import Survey
 from mtkf_core.tracking.swing import Swing
@@ -41,13 +42,13 @@ class Channel:
     view: FieldOfView = FieldOfView()
     clutter: Clutter = Clutter()
     swing: Swing = Swing()
+    repeats: Repeats = Repeats()
 
+    residuals: dict[int, np.ndarray] = field(default_factory=dict)  # S⁻¹ e, by track number
     taught: int = 0  # how many scans its noise was learned from
     states_covariance: bool = False  # whether its messages do
     refusals: int = 0  # scans in a row that its target's track has refused
     refused_since: float = math.inf
-    value: list[list[float]] | None = None  # its last scan's values,
-    repeats: int = 0  # and how many before it were the very same
     strangers: int = 0  # scans in a row at a distance of quite another size
     misfit: float = 0.0  # the mean length of its innovations
     best_misfit: float = math.inf  # the least of those, over its distance

@@ -18,8 +18,7 @@ MEMORY = 200  # scans, of a sensor's usual distance and misfit, and of the targe
 SHARING = 1.0  # seconds over which a track's sensors share it
 PROVEN = 4  # detections, before which a track may be a wrong fix and shows no habit
 LEAST_SHARE = 0.1  # of new targets that are taken to move, or to stand still
-SMALL = 3.0  # deviations of the slow error, within which an outlier is noise
-REPEATS = 2  # a sensor that repeats its value this often shows nothing of its noise
+REPEATS = 2  # a sensor that repeats its values this often shows nothing of its noise
 BLUR = 0.03  # the share of the slow error's variance that counts as noise in the evidence
 
 
@@ -37,10 +36,17 @@ def of_calibration(scene: Scene, look: Look, fit: Fit, V: Any) -> None:
     scene.calibration.gather(fit.B, fit.innovation, weights)
 
 
-def of_noise(scene: Scene, look: Look, fit: Fit) -> None:
+def of_noise(scene: Scene, look: Look, fit: Fit, lives: list[Life]) -> None:
     channel, innovation = look.channel, fit.innovation
-    if channel.repeats < REPEATS:
-        channel.noise.learn(look.names, fit.parts, innovation, scene.settings.forgetting_factor)
+    u = (innovation.weights[:, None] @ innovation.u[..., 0])[:, 0]
+    numbers, none = [life.identity.number for life in lives], 0.0 * u[0]
+    before = np.array([channel.residuals.get(number, none) for number in numbers])
+    channel.residuals = dict(zip(numbers, u, strict=True))
+    if channel.repeats.count < REPEATS:
+        if len(scene.channels) > 1:  # where other sensors hold the track, a lasting error is ours
+            before *= scene.bank.shares[fit.tracks, channel.number, None] ** 2
+        lasting, rho = u[:, :, None] * before[:, None, :], scene.settings.forgetting_factor
+        channel.noise.learn(look.names, fit.parts, innovation, lasting, rho)
     channel.taught, channel.states_covariance = channel.taught + 1, look.model.stated is not None
     rate = 1.0 / min(channel.taught, MEMORY)
     miss = innovation.mu[0].dot(innovation.e[0])
@@ -55,16 +61,6 @@ def of_noise(scene: Scene, look: Look, fit: Fit) -> None:
         if is_due and channel.model.sees and look.sensor.has_velocity and scene.model.order > 1:
             x = scene.bank.mean()[_first(fit.tracks), : 2 * m].reshape(2, m)
             channel.swing = channel.swing.including(scene.time, look.sensor, x, channel.distance)
-
-
-def of_small_outliers(look: Look, fit: Fit, V: np.ndarray | None) -> None:
-    """An outlier that is smaller than the slow error is noise, as a step of a coarse depth is."""
-    if V is None or look.model.H.ndim != 2:
-        return
-    innovation, k = fit.innovation, int(fit.innovation.log_likelihood.argmax())
-    e, weight = innovation.mu[k].dot(innovation.e[k]), innovation.weights[k].sum()
-    if weight < 0.5 and e.dot(e) < SMALL**2 * V[fit.tracks][k].trace():
-        look.channel.noise.admit(look.names, fit.parts[k], e)
 
 
 def of_departure(scene: Scene, track: int, resting: list[float]) -> None:

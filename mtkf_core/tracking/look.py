@@ -87,7 +87,7 @@ class Look:
         d = model.measured.shape[1]
         self.parts = np.zeros((len(bank), len(self.names), d, d))
         # An anchor that only repeats its value may be stuck, and brings no news.
-        stale = 1.0 + channel.model.anchor * channel.repeats**3
+        stale = 1.0 + channel.model.anchor * channel.repeats.count**3
         for k, (name, part) in enumerate(model.parts.items()):
             factor = channel.rhythm.irregularity(scan.t) if name == "jitter" else stale
             np.multiply(part, factor * channel.noise.values[name], out=self.parts[:, k])

@@ -50,8 +50,8 @@ class Step:
             self.leeway = self.V = None
             scene.expire(scan.t)
         if len(scan.z):
-            value, last = scan.z.tolist(), channel.value
-            channel.value, channel.repeats = value, (channel.repeats + 1) * (value == last)
+            channel.repeats = channel.repeats.including(scan.z, channel.distance)
+            scan.steps = channel.repeats.steps
             look = Look(scene, channel, scan, scene.bank)
             if pairing := association.associate(scene, look):
                 self._update(look, pairing)
@@ -107,8 +107,6 @@ class Step:
         if self.keyed and len(own) < len(lives):
             nis = pairing.candidates.innovation.nis.min(axis=1).tolist()
             self.misses = {pairing.detections[k]: nis[k] for k in own}
-        if self.keyed and reported and min(pairing.weights) < INLIER:
-            learning.of_small_outliers(look, self.fits[-1][1], self.V)
         if not pairing.chosen:
             return
         fit = pairing.fit(pairing.chosen)
@@ -123,7 +121,7 @@ class Step:
         teachers = [i for i, k in enumerate(pairing.chosen) if lives[k].published < math.inf]
         if teachers:
             taught = fit.take(ALL if len(teachers) == len(fit.R) else teachers)
-            learning.of_noise(scene, look, taught)
+            learning.of_noise(scene, look, taught, [lives[pairing.chosen[i]] for i in teachers])
             learning.of_calibration(scene, look, taught, self.V)
         learning.of_tracks(scene, self.channel, fit.tracks, [lives[k] for k in pairing.chosen])
         resting = scene.bank.mu.dot(scene.modes.rests).tolist()
