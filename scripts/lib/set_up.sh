@@ -3,6 +3,8 @@
 # There are two stages, the Python packages and the colcon build. Each leaves a stamp of its inputs
 # when it has ended well, so a stage that was interrupted or is out of date is simply done again.
 
+UV_VERSION=0.13.15
+
 uses_wheels() { [[ $MTKF_ENV == kilted || $MTKF_ENV == jazzy ]]; }
 
 requirements() {
@@ -37,6 +39,9 @@ activate_packages() {
   local folder
   export VIRTUAL_ENV=$1/venv
   prepend PATH "$VIRTUAL_ENV/bin"
+  # The packages come without bytecode. Many container images forbid writing it, and each
+  # process would then compile NumPy and SciPy anew.
+  unset PYTHONDONTWRITEBYTECODE
   uses_wheels || return 0
   prepend AMENT_PREFIX_PATH "$VIRTUAL_ENV"
   prepend CMAKE_PREFIX_PATH "$VIRTUAL_ENV"
@@ -93,8 +98,17 @@ find_python() {
   fail "the $MTKF_ENV environment needs one of these Pythons on the PATH: $*" >&2
 }
 
+# uv is several times as fast as pip, but does not read pip's settings, such as a mirror.
+install_with_uv() {
+  local python=$home/venv/bin/python
+  [[ $MTKF_ENV != sourced && $("$python" -m pip config list) != *.index-url=* ]] &&
+    "$python" -m pip install --quiet --no-deps "uv==$UV_VERSION" &&
+    "$python" -m uv pip install --quiet --no-deps --python "$python" "$@"
+}
+
 install_packages() {
-  local python inputs
+  local python inputs list
+  list=$root/requirements/$(requirements)
   inputs=$(packages_inputs)
   local -a venv_options=() pip_options=(--no-deps)
   if uses_wheels && [[ $(uname -sm) != "Linux x86_64" ]]; then
@@ -111,13 +125,11 @@ install_packages() {
       pip_options=("numpy==$(python3 -c 'import numpy; print(numpy.__version__)')")
       ;;
   esac
-  say "installing Python packages into $home (a minute or two, once)"
+  say "installing Python packages into $home (up to a minute, once)"
   rm -rf "$home/venv" "$home/build" "$home/install"
   logged "$python" -m venv "${venv_options[@]}" "$home/venv"
-  logged "$home/venv/bin/python" -m pip install --quiet --no-compile "${pip_options[@]}" \
-    -r "$root/requirements/$(requirements)"
-  # pip would do this on one core, and for the packages' own tests too.
-  "$home/venv/bin/python" -m compileall -qq -j 0 -x '/(tests|pandas|mypyc?|pip|cmake)/' "$home/venv/lib" || true
+  install_with_uv -r "$list" >>"$home/set_up.log" 2>&1 ||
+    logged "$home/venv/bin/python" -m pip install --quiet --no-compile "${pip_options[@]}" -r "$list"
   echo "$inputs" >"$home/venv/stamp"
 }
 
@@ -156,7 +168,7 @@ build() {
   rm -rf "$home/build" "$home/install"
   if uses_wheels; then
     activate_packages "$home"
-    logged python "$root/scripts/lib/relocate_wheels.py"
+    logged python "$root/scripts/lib/adapt_wheels.py"
     write_tf2_msgs "$home/build/sources/tf2_msgs"
     packages+=("$home/build/sources/tf2_msgs")
     cmake_options+=(-GNinja "-DPython3_EXECUTABLE=$home/venv/bin/python")
@@ -177,7 +189,8 @@ build() {
 
 # Fills Numba's cache. A failure here costs only time later, so it does not fail the set-up.
 compile_filters() {
-  PYTHONPATH=$root PATH=$home/venv/bin:$PATH "$root/scripts/lib/compile" >"$home/compile.log" 2>&1 || true
+  activate_packages "$home"
+  PYTHONPATH=$root "$root/scripts/lib/compile" >"$home/compile.log" 2>&1 || true
 }
 
 set_up() {
@@ -192,6 +205,6 @@ set_up() {
     if [[ $MTKF_ENV != numpy-1.21 ]]; then compile_filters & fi
   fi
   if ! build_is_current; then build; fi
-  if [[ -n $(jobs -r) ]]; then say "compiling the filters (a minute or two, once)"; fi
+  if [[ -n $(jobs -r) ]]; then say "compiling the filters (up to a minute, once)"; fi
   wait
 }
