@@ -25,6 +25,11 @@ class NeedsRos(pytest.File):
         pytest.skip("needs ROS 2: run scripts/test")
 
 
+def pytest_collection_modifyitems(items):
+    """These tests mostly wait, so they go first, while the other workers have sums to do."""
+    items.sort(key=lambda item: item.path.parent != Path(__file__).parent)
+
+
 def pytest_itemcollected(item):
     """A test whose worker exited runs again. One that failed does not: no error has this text."""
     if item.config.pluginmanager.hasplugin("rerunfailures"):

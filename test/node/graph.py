@@ -12,6 +12,7 @@ from importlib import import_module
 
 import rclpy
 import yaml
+from forking import PROGRAMS, Fork
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
@@ -52,8 +53,11 @@ def fix(t, *z, frame="world"):
 class Process:
     """A child in a process group of its own, with its output in a file."""
 
-    def __init__(self, command, environment, log):
+    def __init__(self, command, environment, log, fork):
         self._log = log
+        if fork:
+            self.child = Fork(command, environment, log)
+            return
         with log.open("wb") as stream:
             self.child = subprocess.Popen(
                 command,
@@ -100,13 +104,17 @@ class Graph:
             "MTKF_NUMBA": "0",  # most tests are about ROS, and start sooner without it
         }
 
-    def run(self, *command, **environment):
-        """Start a program. An environment variable given as None is removed."""
+    def run(self, *command, fresh=False, **environment):
+        """Start a program. An environment variable given as None is removed.
+
+        A node is forked, unless it is to be `fresh` or has an environment of its own.
+        """
         merged = {**self._environment, **environment}
         process = Process(
             [shutil.which(str(command[0])) or str(command[0]), *map(str, command[1:])],
             {name: str(value) for name, value in merged.items() if value is not None},
             self.folder / f"process{len(self._processes)}.log",
+            fork=command[0] in PROGRAMS and not (fresh or environment),
         )
         self._processes.append(process)
         return process

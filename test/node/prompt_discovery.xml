@@ -11,4 +11,25 @@
       </builtin>
     </rtps>
   </participant>
+  <!-- The queues of this one topic hold 50 samples and not 5,000, so that a test can fill them. -->
+  <data_writer profile_name="/short_queue">
+    <topic>
+      <resourceLimitsQos>
+        <max_samples>50</max_samples>
+        <max_instances>1</max_instances>
+        <max_samples_per_instance>50</max_samples_per_instance>
+        <allocated_samples>50</allocated_samples>
+      </resourceLimitsQos>
+    </topic>
+  </data_writer>
+  <data_reader profile_name="/short_queue">
+    <topic>
+      <resourceLimitsQos>
+        <max_samples>50</max_samples>
+        <max_instances>1</max_instances>
+        <max_samples_per_instance>50</max_samples_per_instance>
+        <allocated_samples>50</allocated_samples>
+      </resourceLimitsQos>
+    </topic>
+  </data_reader>
 </profiles>

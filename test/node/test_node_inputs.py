@@ -1,6 +1,7 @@
 """Topics, types, namespaces and QoS."""
 
 import signal
+from pathlib import Path
 
 import pytest
 import rclpy
@@ -12,6 +13,7 @@ from mtkf_ros.output.messages import ESTIMATE, ODOMETRY
 
 RELIABLE = {"reliability": "reliable"}
 OK, WARN, ERROR = range(3)
+PROFILE = Path(__file__).with_name("prompt_discovery.xml")
 
 
 def reading(type_name, t):
@@ -118,16 +120,18 @@ def test_output_qos_can_be_overridden(graph, start):
 def test_the_node_outlives_a_publish_that_fails(graph):
     """With keep_all, DDS times out once a reader's and the writer's limits are both reached."""
     settings = {"filter": "kalman", "frequency": 10_000, "track_timeout": 600}
-    settings["qos_overrides./mtkf/estimate.publisher.history"] = "keep_all"
+    settings["qos_overrides./short_queue.publisher.history"] = "keep_all"
+    profile = {f"{name}_DEFAULT_PROFILES_FILE": PROFILE for name in ("FASTDDS", "FASTRTPS")}
     deaf = rclpy.create_node("deaf", context=graph.node.context)
     try:
         keep_all = QoSProfile(history=HistoryPolicy.KEEP_ALL)
-        deaf.create_subscription(ros_type(ESTIMATE), "/mtkf/estimate", lambda _: None, keep_all)
+        deaf.create_subscription(ros_type(ESTIMATE), "/short_queue", lambda _: None, keep_all)
         file = graph.settings_file({**settings, "sensors.default": RELIABLE})
-        node = graph.run("tracker_node", "--ros-args", "--params-file", file)
+        arguments = "--ros-args", "--params-file", file, "-r", "/mtkf/estimate:=/short_queue"
+        node = graph.run("tracker_node", *arguments, **profile)
         graph.publisher(FADING, "/mtkf/measurement").publish(fix(1, 1, 1))
-        graph.until(lambda: "/mtkf/estimate: a message could not be sent" in node.log)
+        graph.until(lambda: "/short_queue: a message could not be sent" in node.log)
     finally:
         deaf.destroy_node()
-    heard = graph.listen(ESTIMATE, "/mtkf/estimate")
+    heard = graph.listen(ESTIMATE, "/short_queue")
     assert graph.until(lambda: heard)[0].state[0] == pytest.approx(1)

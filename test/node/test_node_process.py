@@ -3,6 +3,7 @@
 import os
 import shutil
 import signal
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -40,9 +41,11 @@ def stop(graph, process, signals):
 @pytest.mark.parametrize("signals", SIGNALS.values(), ids=SIGNALS)
 def test_signals_end_both_nodes_cleanly_loaded_or_idle(graph, signals):
     estimates = graph.listen(ESTIMATE, "/mtkf/estimate")
-    tracker = graph.run("tracker_node", "--ros-args", "--params-file", CONFIG / "paper.yaml")
-    simulator = graph.run("simulator_node", "--ros-args", "-p", "speed:=2000")
-    idle = graph.run("tracker_node", "--ros-args", "-r", "__node:=idle")
+    # Later signals meet Python's own shutdown, which a fork does not go through.
+    run = partial(graph.run, fresh=len(signals) > 1)
+    tracker = run("tracker_node", "--ros-args", "--params-file", CONFIG / "paper.yaml")
+    simulator = run("simulator_node", "--ros-args", "-p", "speed:=2000")
+    idle = run("tracker_node", "--ros-args", "-r", "__node:=idle")
     graph.until(lambda: len(estimates) > 20 and "reading" in idle.log)
     assert [stop(graph, process, signals) for process in (tracker, simulator, idle)] == [0, 0, 0]
 

@@ -11,6 +11,7 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
 from mtkf_core import Tracker
+from mtkf_ros.cli import main
 from mtkf_ros.input.conversion import POINT, TRANSFORMS
 from mtkf_ros.input.pipeline import MAX_WAITING
 from mtkf_ros.output.messages import ODOMETRY, STARTED, TRACKING
@@ -34,10 +35,8 @@ def test_dds_and_replay_give_the_same_estimates(graph, start, scenario, sensors)
     rosbag2 = pytest.importorskip("rosbags.rosbag2")
     bag, table, config = graph.folder / "bag", graph.folder / "t.csv", CONFIG / f"{scenario}.yaml"
     numba = {"MTKF_NUMBA": os.environ.get("MTKF_NUMBA")}
-    simulate = "mtkf", "simulate", "--scenario", scenario, "--steps", 200, "--output", bag
-    assert graph.run(*simulate).wait() == 0
-    replay = graph.run("mtkf", "replay", bag, "--config", config, "--output", table, **numba)
-    assert replay.wait() == 0, replay.log
+    assert main(["simulate", f"--scenario={scenario}", "--steps=200", f"--output={bag}"]) == 0
+    assert main(["replay", str(bag), f"--config={config}", f"--output={table}"]) == 0
     rows = list(csv.DictReader(table.read_text().splitlines()))
 
     reliable = [
