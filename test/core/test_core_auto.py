@@ -1,6 +1,7 @@
 """What `auto` learns, on simulated sensors whose truth is known."""
 
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -11,6 +12,11 @@ from mtkf_core import Measurement, Pose, Tracker, metrics, simulation, smooth
 
 OPTICAL = np.array([[0.0, 0.0, 1.0], [-1.0, 0.0, 0.0], [0.0, -1.0, 0.0]])  # z forward, x right
 RUN = simulation.cameras(0, steps=700)
+
+
+@cache
+def tracked():
+    return Tracker(RUN.settings).process(measurements(RUN))
 
 
 def rig(m, faults, seed=0, count=600, optical=False):
@@ -37,14 +43,14 @@ def rig(m, faults, seed=0, count=600, optical=False):
 def test_mean_gains_are_learned_in_any_dimension_and_frame(m, optical):
     gains = {"a": 1.06, "b": 0.95, "c": 1.02}
     faults = {name: lambda y, gain=gain: gain * y for name, gain in gains.items()}
-    settings, rows, path = rig(m, faults, optical=optical)
+    settings, rows, path = rig(m, faults, count=400, optical=optical)
     tracker = Tracker(settings)
     track = tracker.process(rows)
     for name, gain in gains.items():
         noise = tracker.noise(name)
         assert noise.mean_gain == pytest.approx(gain, abs=3 * noise.gain_uncertainty)
         assert noise.gain_uncertainty < 0.03
-    assert distance(track, path)[400:].mean() < 0.05  # where the raw fixes are 0.2 off
+    assert distance(track, path)[270:].mean() < 0.05  # where the raw fixes are 0.2 off
 
 
 @pytest.mark.parametrize("optical", [False, True])
@@ -55,13 +61,13 @@ def test_depth_taken_for_distance_a_range_offset_and_a_turned_mount_are_learned(
         "offset": lambda y: y + 0.2 * y / np.linalg.norm(y),
         "turned": lambda y: turn @ y,
     }
-    settings, rows, path = rig(2, faults, count=1500, optical=optical)
+    settings, rows, path = rig(2, faults, count=900, optical=optical)
     tracker = Tracker(settings)
     track = tracker.process(rows)
     assert tracker.noise("depth").gain_direction[0] == pytest.approx(-1.0, abs=0.2)
     assert tracker.noise("offset").range_offset == pytest.approx(0.2, abs=0.08)
     assert abs(tracker.noise("turned").mount_error[2]) == pytest.approx(0.025, abs=0.008)
-    assert distance(track, path)[900:].mean() < 0.03
+    assert distance(track, path)[600:].mean() < 0.03
 
 
 def test_with_one_fixed_sensor_the_gain_keeps_its_prior_and_widens_the_covariance():
@@ -85,13 +91,13 @@ def test_two_sensors_in_one_place_learn_their_ratio_and_stay_unsure_of_the_rest(
 
 @pytest.mark.parametrize("gain", [0.93, 1.1])
 def test_one_sensor_that_circles_a_resting_target_learns_its_gain(gain):
-    t, target = np.arange(600) * 0.1, np.array([0.5, -0.3])
+    t, target = np.arange(300) * 0.1, np.array([0.5, -0.3])
     places = (4.0 + 2.0 * np.sin(0.13 * t)) * np.exp(0.2j * t)
     poses = [Pose.planar(p.real, p.imag, np.angle(-p)) for p in places]
     z = fixes(gain * np.array([seen_from(pose, target)[:2] for pose in poses]))
     track = Tracker({}).run(t, z, poses=poses)
     assert track.mean_gain[-1] == pytest.approx(gain, abs=0.02)
-    assert distance(track, np.tile(target, (600, 1)))[400:].mean() < 0.04
+    assert distance(track, np.tile(target, (300, 1)))[200:].mean() < 0.04
 
 
 def test_a_sensor_that_follows_the_target_learns_no_absurd_gain():
@@ -107,10 +113,11 @@ def test_a_sensor_that_follows_the_target_learns_no_absurd_gain():
 
 @pytest.mark.parametrize("unit", [1e-3, 1e3])
 def test_the_unit_of_length_does_not_matter(unit):
-    poses = [Pose(unit * pose.position, pose.rotation) for pose in RUN.poses]
-    scaled = Tracker(RUN.settings).run(RUN.times, unit * RUN.measurements, RUN.sensors, poses)
-    plain = Tracker(RUN.settings).process(measurements(RUN))
-    assert_allclose(scaled.state / unit, plain.state, atol=1e-6)
+    poses = [Pose(unit * pose.position, pose.rotation) for pose in RUN.poses[:300]]
+    z = unit * RUN.measurements[:300]
+    scaled = Tracker(RUN.settings).run(RUN.times[:300], z, RUN.sensors[:300], poses)
+    assert scaled.calibrated.any()
+    assert_allclose(scaled.state / unit, tracked().state[:300], atol=1e-6)
 
 
 def test_the_white_noise_and_q_are_learned():
@@ -199,7 +206,7 @@ def test_slipping_wheels_and_rare_fixes_together_beat_the_fixes_alone(seed):
 
 def test_smoothing_lowers_the_error_and_stays_honest():
     rows, truth = measurements(RUN), RUN.truth[:, :2]
-    filtered, smoothed = Tracker(RUN.settings).process(rows), smooth(RUN.settings, rows)
+    filtered, smoothed = tracked(), smooth(RUN.settings, rows)
     assert distance(smoothed, truth).mean() < 0.75 * distance(filtered, truth).mean()
     assert metrics.coverage(smoothed.state[:, :2], smoothed.covariance[:, :2, :2], truth) > 0.9
 

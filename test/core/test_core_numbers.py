@@ -2,6 +2,7 @@
 
 import logging
 import math
+from functools import cache
 
 import numpy as np
 import pytest
@@ -14,6 +15,11 @@ every_filter = pytest.mark.parametrize("name", FILTERS)
 robust_filters = pytest.mark.parametrize("name", ROBUST)
 T, PATH = wander()
 Z = fixes(PATH)
+
+
+@cache
+def undisturbed(name):
+    return Tracker({"filter": name}).run(T[:80], Z[:80])
 
 
 @every_filter
@@ -36,8 +42,9 @@ def test_a_broken_sample_is_named_and_changes_nothing(name, t, z, status):
     tracker.run(T[:51], Z[:51])
     refused = tracker.update(t, z)
     assert refused.status == status and refused.reason
-    clean = Tracker({"filter": name}).run(T[:80], Z[:80])
-    assert_array_equal(tracker.run(T[51:80], Z[51:80]).covariance, clean.covariance[51:])
+    assert_array_equal(
+        tracker.run(T[51:80], Z[51:80]).covariance, undisturbed(name).covariance[51:]
+    )
     assert tracker.counts["default"][Status(status)] == 1
 
 
@@ -104,8 +111,8 @@ def test_one_spike_is_ignored(name, m, size):
     _, path = wander(m=m)
     z = fixes(path)
     z[150] += size
-    track = Tracker({"filter": name}).run(T, z)
-    assert distance(track, path)[140:].max() < 0.35
+    track = Tracker({"filter": name}).run(T[:200], z[:200])
+    assert distance(track, path[:200])[140:].max() < 0.35
     assert track.outlier_weight[150] < 0.01 and track.track_id[-1] == 1
 
 

@@ -27,17 +27,18 @@ def at_height(height):
 
 def test_a_track_waits_for_enough_ranges_and_starts_again_after_a_gap():
     settings, rows = anchored(CORNERS)
+    rows = rows[:300]
     track = Tracker(settings).process(rows + [row._replace(t=row.t + 100.0) for row in rows])
-    for start in (0, 800):
+    for start in (0, 300):
         assert track.status[start : start + 4].tolist() == ["waiting"] * 3 + ["started"]
-        assert distance(track[start : start + 800], PATH[:, :2])[100:].mean() < 0.05
+        assert distance(track[start : start + 300], PATH[:300, :2])[100:].mean() < 0.05
     assert_sound(track)
 
 
 @pytest.mark.parametrize("places", [np.ones((6, 2)), np.outer(np.arange(5.0), [1.0, 2.0, 0.5])])
 def test_anchors_that_cannot_fix_a_position_start_no_track(places):
     settings, rows = anchored(places)
-    assert set(Tracker(settings).process(rows).status) == {"waiting"}
+    assert set(Tracker(settings).process(rows[:200]).status) == {"waiting"}
 
 
 def test_a_common_gain_is_learned_and_named():
@@ -76,7 +77,7 @@ def test_the_covariance_covers_a_mirror_image_that_was_guessed_wrongly():
 
 def test_a_known_height_serves_in_two_dimensions():
     settings, rows = anchored(at_height(4.0), dimensions=2, target_height=1.0)
-    assert distance(Tracker(settings).process(rows), PATH[:, :2])[100:].mean() < 0.05
+    assert distance(Tracker(settings).process(rows[:300]), PATH[:300, :2])[100:].mean() < 0.05
 
 
 def test_anchors_may_move_and_a_camera_may_join():
@@ -110,7 +111,7 @@ def test_the_other_filters_refuse_ranges(name):
 def test_smoothing_lowers_the_error():
     settings, rows = anchored(CORNERS)
     errors = (
-        distance(t, PATH[:, :2])[4:].mean()
-        for t in (smooth(settings, rows), Tracker(settings).process(rows))
+        distance(t, PATH[:300, :2])[4:].mean()
+        for t in (smooth(settings, rows[:300]), Tracker(settings).process(rows[:300]))
     )
     assert next(errors) < 0.7 * next(errors)

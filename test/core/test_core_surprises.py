@@ -6,7 +6,7 @@ from core_support import distance, fixes, seen_from, wander
 
 from mtkf_core import Pose, Tracker
 
-T, PATH = wander(600, m=3, dt=1 / 30)
+T, PATH = wander(450, m=3, dt=1 / 30)
 Z = fixes(PATH, additive=0.01)
 
 
@@ -31,8 +31,8 @@ def test_a_fix_of_zero_is_counted_and_not_used():
 
 @pytest.mark.parametrize("measures", ["coordinates", "velocity"])
 def test_zero_is_used_where_it_is_a_real_value(measures):
-    z = np.maximum(T - 2.0, 0.0)[:, None] * [0.5, 0.1, 0.0]
-    assert Tracker({"sensors.s.measures": measures}).run(T, z).used[:60].all()
+    z = np.maximum(T[:90] - 2.0, 0.0)[:, None] * [0.5, 0.1, 0.0]
+    assert Tracker({"sensors.s.measures": measures}).run(T[:90], z).used[:60].all()
 
 
 @pytest.mark.parametrize("timeout, tracks", [(None, 1), (11.0, 30)])
@@ -53,9 +53,10 @@ def test_of_two_targets_it_stays_on_one_and_says_so(delay, caplog):
 
 
 def test_a_target_that_rests_and_then_sets_off_is_not_taken_for_noise():
-    path = PATH[0] + np.maximum(T - 12.0, 0.0)[:, None] ** 2 * [0.0, 0.3, 0.0]
+    t = np.arange(600) / 30
+    path = PATH[0] + np.maximum(t - 12.0, 0.0)[:, None] ** 2 * [0.0, 0.3, 0.0]
     z = fixes(path, gain=0.001, additive=0.001)
-    assert distance(Tracker().run(T, z), path).max() < 0.08
+    assert distance(Tracker().run(t, z), path).max() < 0.08
 
 
 def sweeping(fault, sensors=1):

@@ -48,7 +48,7 @@ def test_without_a_truth_the_report_still_shows_a_wrong_origin(tmp_path):
 
 
 def test_tune_writes_each_anchors_calibration(command, tmp_path):
-    folder = write_folder(tmp_path / "run", *ranges(600, gain=1.07))
+    folder = write_folder(tmp_path / "run", *ranges(300, gain=1.07))
     assert replay_ranges.main([str(folder), "--save", "given.yaml", "--duration=1"]) == 0
     options = folder / "ranges.csv", "--config", "given.yaml", "--output", "tuned.yaml"
     out = command("tune", *options, motion__model="constant_velocity").out

@@ -57,7 +57,7 @@ def test_the_page_has_every_part_and_its_findings_are_true(report, tmp_path):
 
 
 def test_what_auto_learned_of_moving_cameras_is_shown_also_when_smoothed(report, command):
-    command("simulate", "--scenario=cameras", "--steps=600", "--output=bag")
+    command("simulate", "--scenario=cameras", "--steps=300", "--output=bag")
     filtered = report("bag", "--config=cameras", "--truth=/truth")
     assert filtered.titles.count("Gain") == 3 and "Learned process noise" in filtered.titles
     page = report("bag", "--config=cameras", "--truth=/truth", "--smooth")

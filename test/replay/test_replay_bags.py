@@ -138,8 +138,10 @@ def test_tiers_is_the_same_as_ros_1_and_without_definitions(
 
 
 def test_wheel_odometry_from_ros_1(replay, shared_data):
-    result = replay(shared_data / "bags" / "rl_test1.bag")
-    assert len(result.rows) == 3952 and result.counts["fused"] > 3800
+    bag = shared_data / "bags" / "rl_test1.bag"
+    assert len(replay(bag, filter="kalman").rows) == 3952
+    result = replay(bag, "--duration=20")
+    assert result.counts["fused"] > 0.96 * len(result.rows) > 150
     assert "in frame odom" in result.out
     assert 0.3 < np.linalg.norm(result.numbers("vx", "vy"), axis=1).max() < 3.0
 

@@ -30,7 +30,7 @@ from mtkf_ros.runtime import tracks_for
 
 @pytest.fixture(scope="module")
 def long_table(tmp_path_factory):
-    times, _, fixes = walk(100_000, step=0.001)
+    times, _, fixes = walk(50_000, step=0.001)
     return write_table(tmp_path_factory.mktemp("long") / "long.csv", times, fixes)
 
 

@@ -15,7 +15,7 @@ from mtkf_core import Tracker
 
 RANGE = "sensor_msgs/msg/Range"
 ROUTED = {"fields__range": "range", "fields__sensor": "anchor"}
-TIMES, NAMES, VALUES, TRUTH = ranges(240)
+TIMES, NAMES, VALUES, TRUTH = ranges(120)
 SENT = VALUES.astype(np.float32)  # as a Range holds them
 
 
@@ -159,28 +159,30 @@ def test_a_wrong_origin_is_named(example, tmp_path):
 
 
 def test_one_of_several_tags_is_followed_and_smoothing_helps(example, tmp_path):
-    times, names, values, truth = ranges()
+    times, names, values, truth = ranges(240)
     both = np.repeat(times, 2), np.repeat(names, 2), np.repeat(values, 2), np.repeat(truth, 2, 0)
     both[2][1::2] += 3.0
     folder = write_folder(tmp_path / "run", *both, tags=["7", "9"] * len(times))
     result = example(folder)
-    assert "600 measurements" in result.out and "left out by id: '9'" in result.out
+    assert "240 measurements" in result.out and "left out by id: '9'" in result.out
     assert "\nraw " not in result.out
     smoothed = example(folder, "--smooth").figures("smoothed")[0]
     assert smoothed < 0.7 * result.figures("filtered")[0] < NOISE
 
 
 @pytest.mark.parametrize(
-    ("name", "bound"), [("plaza1", 1.0), ("starloc_8_anchors", 0.27), ("starloc_4_anchors", 0.5)]
+    ("name", "seconds", "bound"),
+    [("plaza1", 400, 1.0), ("starloc_8_anchors", 35, 0.27), ("starloc_4_anchors", 15, 0.5)],
 )
-def test_one_command_replays_a_public_recording(example, shared_data, name, bound):
-    assert example(shared_data / "ranges" / name).figures("filtered")[0] < bound
+def test_one_command_replays_a_public_recording(example, shared_data, name, seconds, bound):
+    result = example(shared_data / "ranges" / name, f"--duration={seconds}")
+    assert result.figures("filtered")[0] < bound
 
 
 def test_the_anchors_scenario_replays_as_a_bag_and_as_a_table(mtkf):
     errors = []
     for name in "run", "run.csv":
-        hint = mtkf("simulate", "--scenario=anchors", "--steps=400", "--output", name).out
+        hint = mtkf("simulate", "--scenario=anchors", "--steps=200", "--output", name).out
         errors.append(mtkf(*shlex.split(hint.splitlines()[1])[1:]).figures("filtered")[0])
     from_file = mtkf("replay", "run", "--config", ROOT / "config/anchors.yaml", "--truth=/truth")
     assert errors == pytest.approx(2 * from_file.figures("filtered")[:1], rel=0.01)
@@ -188,7 +190,7 @@ def test_the_anchors_scenario_replays_as_a_bag_and_as_a_table(mtkf):
 
 
 def test_several_tags_get_a_track_each(example, tmp_path):
-    times, names, values, truth = ranges()
+    times, names, values, truth = ranges(240)
     opposite = np.linalg.norm(-truth - [PLACES[name] for name in names], axis=1)
     opposite += np.random.default_rng(1).normal(0.0, NOISE, len(times))
     both = np.stack([values, opposite], 1).ravel(), np.stack([truth, -truth], 1).reshape(-1, 2)

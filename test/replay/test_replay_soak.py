@@ -5,7 +5,9 @@ import pytest
 
 from benchmarks.replay_bags import FAULTS, draw_faults, true_path, write_faulty_bag
 
-COUNT = 3000
+COUNT = 800
+DRAWN = draw_faults(COUNT)
+DRAWN[520:740:20] = FAULTS  # so that a short bag holds the rare ones too
 FATES = {
     "": "fused",
     "nan": "invalid",
@@ -19,9 +21,10 @@ FATES = {
 }
 
 
-@pytest.fixture(scope="module")
-def bag(tmp_path_factory):
-    return write_faulty_bag(tmp_path_factory.mktemp("soak") / "bag", COUNT)
+@pytest.fixture
+def bag(tmp_path, monkeypatch):
+    monkeypatch.setattr("benchmarks.replay_bags.draw_faults", lambda _: DRAWN)
+    return write_faulty_bag(tmp_path / "bag", COUNT)
 
 
 @pytest.mark.parametrize(("name", "options"), [("auto", []), ("mtg", ["--smooth"])])
@@ -31,7 +34,7 @@ def test_each_message_of_a_faulty_bag_meets_its_fate(replay, bag, name, options)
     # The two sensors take turns, and each one's rows keep their order.
     fixed, moving = ([r for r in result.rows if r["sensor"] == s] for s in ("/fixed", "/moving"))
     result.rows = [row for pair in zip(fixed, moving, strict=True) for row in pair]
-    faults, statuses = np.array(draw_faults(COUNT)), np.array(result["status"])
+    faults, statuses = np.array(DRAWN), np.array(result["status"])
     assert set(faults) == {"", *FAULTS}
     for fault, fate in FATES.items():
         assert np.mean(statuses[faults == fault] == fate) > 0.9, fault

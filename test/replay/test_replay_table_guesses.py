@@ -13,13 +13,14 @@ from mtkf_ros.files.anchor_table import read_anchors
 from mtkf_ros.input.range_check import RangeCheck
 
 TIMES, NAMES, VALUES, TRUTH = ranges(180)
+FEW = 84  # enough to settle on the path, but too few to tell feet from metres
 
 
 @pytest.fixture
 def log(tmp_path):
     """Writes a row for each range, with its anchor's name `a`, number `n` and place `ax`, `ay`."""
 
-    def write(header, row):
+    def write(header, row, count=FEW):
         lines = [
             row.format(
                 t=t, ns=EPOCH * 10**9 + round(t * 1e9), a=a, n=int(a[1]), ax=PLACES[a][0],
@@ -28,7 +29,7 @@ def log(tmp_path):
             )
             for k, (t, a, r, (x, y)) in enumerate(zip(TIMES, NAMES, VALUES, TRUTH, strict=True))
         ]  # fmt: skip
-        (tmp_path / "log.csv").write_text("\n".join([header, *lines]).strip() + "\n")
+        (tmp_path / "log.csv").write_text("\n".join([header, *lines[:count]]).strip() + "\n")
         return tmp_path / "log.csv"
 
     return write
@@ -45,7 +46,8 @@ def anchors(tmp_path):
 
 
 def assert_on_the_path(result):
-    assert np.linalg.norm(result.numbers("x", "y") - TRUTH, axis=1)[60:].mean() < 2.0 * NOISE
+    errors = np.linalg.norm(result.numbers("x", "y") - TRUTH[:FEW], axis=1)
+    assert errors[60:].mean() < 2.0 * NOISE
 
 
 DWM1001 = "%time,field.id,field.x,field.y,field.z,field.distanceFromTag"
@@ -69,7 +71,7 @@ def test_anchors_places_in_a_log_are_not_the_target(replay, log, header, row):
 
 def test_inspect_gives_the_places_that_a_log_holds(mtkf, log):
     command = mtkf("inspect", log(DWM1001, "{ns},{a},{ax},{ay},,{r}")).out.splitlines()[-1]
-    assert "180 measurements, 17" in mtkf(*shlex.split(command)[1:]).out and "origin" in command
+    assert "84 measurements, 7" in mtkf(*shlex.split(command)[1:]).out and "origin" in command
 
 
 def test_fixed_coordinates_beside_an_unknown_value_draw_a_warning(replay, log):
@@ -144,9 +146,10 @@ def test_an_unknown_unit_is_refused_until_fields_gives_another(replay, log, anch
     ("cell", "unit"), [("{mm}", "mm"), ("{cm}", "cm"), ("{inches}", "inches"), ("{feet}", "ft")]
 )
 def test_ranges_in_another_unit_cannot_fit_the_anchors(replay, log, anchors, cell, unit):
-    source = log("t,anchor,dist", "{t},{a}," + cell)
+    source = log("t,anchor,dist", "{t},{a}," + cell, len(TIMES))
     error = replay(source, anchors(), status=2).err
     assert "cannot fit the anchors" in error and f"'fields.range=dist [{unit}]'" in error
+    source = log("t,anchor,dist", "{t},{a}," + cell)
     assert_on_the_path(replay(source, anchors(), fields__range=f"dist [{unit}]"))
 
 
@@ -177,7 +180,7 @@ def test_ranges_that_are_too_short_in_any_unit_draw_a_warning():
 
 
 def test_one_stuck_anchor_is_no_wrong_unit(replay, log, anchors):
-    source = log("t,anchor,range", "{t},{a},{r}")
+    source = log("t,anchor,range", "{t},{a},{r}", len(TIMES))
     lines = source.read_text().splitlines()
     lines[1::6] = [line.rpartition(",")[0] + ",30.0" for line in lines[1::6]]
     source.write_text("\n".join(lines))

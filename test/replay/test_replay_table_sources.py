@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 from range_rigs import NOISE, PLACES, ranges
 from replay_support import EPOCH, assert_same, walk, write_table
-from test_replay_table_guesses import assert_on_the_path
+from test_replay_table_guesses import FEW, assert_on_the_path
 from test_replay_tables import advice
 
 from mtkf_core import Camera, Status
 from mtkf_ros.files import FileError
 from mtkf_ros.replay.inputs import add_input_arguments, open_input
 
-TIMES, NAMES, VALUES, TRUTH = ranges(180)
+TIMES, NAMES, VALUES, TRUTH = ranges(FEW)
 RANGES = list(zip(TIMES, NAMES, VALUES, strict=True))
 ANCHORS = "--anchors=anchors.csv"
 CAMERA = "--set=camera_matrix=[600, 600, 320, 240]", "--set=image_size=[640, 480]"
@@ -118,7 +118,7 @@ def test_one_table_mixes_ranges_and_positions(replay, save, camera, options):
     rows[8] = (TIMES[8], "a9", 1.0, "", "")
     table = save("mixed.csv", "t,source,range,x,y", rows)
     found = measurements(table, ANCHORS, *options)
-    assert [len(m.z) for m in found] == [1, 1, 1, 2] * 45
+    assert [len(m.z) for m in found] == [1, 1, 1, 2] * 21
     assert {m.sensor for m in found[3::4]} == {camera or "default"}
     assert [m.fault for m in found if m.fault] == [Status.UNKNOWN_SENSOR]
     assert_on_the_path(replay(table, ANCHORS, *options))
@@ -129,7 +129,7 @@ def test_a_table_of_ranges_and_one_of_positions(replay, save, tmp_path):
     camera = write_table(tmp_path / "camera.csv", TIMES + 0.01, fixes)
     result = replay(save("uwb.csv", "t,anchor,range", RANGES), camera, ANCHORS)
     assert result["sensor"][::2] == NAMES and set(result["sensor"][1::2]) == {"camera"}
-    assert result.counts["fused"] > 340
+    assert result.counts["fused"] > 2 * FEW - 10
 
 
 @pytest.mark.parametrize("start", [0, EPOCH])

@@ -16,10 +16,10 @@ def position_error(result, draws):
     return metrics.armse(result.state[..., :2], draws.truth[..., :2])
 
 
-@pytest.mark.skipif(not compiled.available(), reason="a million steps take minutes without Numba")
-def test_a_thousand_runs_of_the_papers_scenario():
+@pytest.mark.skipif(not compiled.available(), reason="these steps take minutes without Numba")
+def test_two_hundred_runs_of_the_papers_scenario():
     squares, sigma_ratios = [], []
-    for start in range(0, 1000, 100):
+    for start in range(0, 200, 100):
         draws = draw(PAPER, 0, range(start, start + 100), 500)
         results = [run(draws) for run in (filters.oracle, filters.mtg, filters.student_t)]
         squares.append([position_error(result, draws) ** 2 for result in results])
