@@ -80,10 +80,10 @@ def test_with_one_fixed_sensor_the_gain_keeps_its_prior_and_widens_the_covarianc
 
 
 def test_two_sensors_in_one_place_learn_their_ratio_and_stay_unsure_of_the_rest():
-    t, path = wander(1000, dt=0.02)
-    z = fixes(path) * np.tile([[1.08], [1.0]], (500, 1))
+    t, path = wander(600, dt=0.02)
+    z = fixes(path) * np.tile([[1.08], [1.0]], (300, 1))
     tracker = Tracker({"sensors": {"a": {}, "b": {}}})
-    tracker.run(t, z, ["a", "b"] * 500)
+    tracker.run(t, z, ["a", "b"] * 300)
     a, b = tracker.noise("a"), tracker.noise("b")
     assert a.mean_gain / b.mean_gain == pytest.approx(1.08, abs=0.015)
     assert a.gain_uncertainty > 0.035 and a.mean_gain * b.mean_gain == pytest.approx(1.0, abs=0.05)

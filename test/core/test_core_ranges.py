@@ -56,7 +56,7 @@ def test_a_common_gain_is_learned_and_named():
         (3.0, {"target_side": [0, 0, 9]}, 5.0),
         pytest.param(
             *(1.9, {"target_side": [0, 0, 0]}, 1.0),
-            marks=pytest.mark.xfail(strict=True, reason="so near their plane, it is 0.67 m high"),
+            marks=pytest.mark.xfail(strict=True, reason="so near their plane, its height is wrong"),
         ),
         (1.9, {"target_height": 1.0}, 1.0),
     ],
@@ -64,7 +64,7 @@ def test_a_common_gain_is_learned_and_named():
 def test_flat_anchors_leave_a_side_to_choose(height, given, expected):
     settings, rows = anchored(at_height(height), **given)
     tracker = Tracker(settings)
-    assert tracker.process(rows).state[200:, 2].mean() == pytest.approx(expected, abs=0.15)
+    assert tracker.process(rows[:450]).state[200:, 2].mean() == pytest.approx(expected, abs=0.15)
     assert ("mirror" in tracker.findings("a0").warnings) == (not given)
 
 

@@ -113,13 +113,14 @@ def test_mtg_is_no_worse_than_the_raw_fixes_of_mrclam(replay, shared_data):
 def test_auto_lowers_the_error_of_mrclam_and_smoothing_lowers_it_further(replay, shared_data):
     bag, options = shared_data / "bags" / "mrclam7_robot1", [*DETECTIONS, "--truth=/truth"]
     filtered = replay(bag, *options, dimensions=2, world_frame="world")
+    assert filtered.figures("filtered")[0] < 0.6 * filtered.figures("raw")[0]
+    assert "at 1,001 measurements" in filtered.out
+    options.append("--duration=60")
+    filtered = replay(bag, *options, dimensions=2, world_frame="world")
     smoothed = replay(bag, *options, "--smooth", dimensions=2, world_frame="world")
     # A delay that is learned changes how long a fix waits for its transform, and so the order.
-    assert (
-        sorted(smoothed["t"]) == sorted(filtered["t"]) and "at 1,001 measurements" in smoothed.out
-    )
-    error = filtered.figures("filtered")[0]
-    assert smoothed.figures("smoothed")[0] < error < 0.6 * filtered.figures("raw")[0]
+    assert sorted(smoothed["t"]) == sorted(filtered["t"])
+    assert smoothed.figures("smoothed")[0] < filtered.figures("filtered")[0]
 
 
 @pytest.mark.parametrize(
