@@ -17,9 +17,9 @@ BESIDE = 4  # detections beside the published track or in its place, from which 
 GATE = 100.0  # a squared Mahalanobis distance past which no pair is worth weighing
 # By how many nats a track must fit a detection better than clutter does, to claim it.
 TENTATIVE = 2.0  # if it is not confirmed, and so most often clutter itself
-STALE, AGEING = 2.5, 1.5  # if it was missed, and more as its time in view runs out
-JUNIOR = 0.5  # what a tentative track's claim counts for, against a confirmed one's
+JUNIOR = 0.3  # what a tentative track's claim counts for, against a confirmed one's
 FIRST_STEP = 3.0  # and by how many it may fall short, with only one detection so far
+DOUBTFUL = 2.0  # the power of a detection's doubt by which clutter is likelier
 OTHER_LABEL = 2.0  # nats against a label that the track has never had
 HINT = 2.0  # nats for the id that the track had last, and against any other
 LAST_RESORT = 1e-6  # the claim of a track that gets what no other track wants
@@ -58,9 +58,8 @@ def associate(scene: Scene, look: Look) -> Pairing | None:
     ratios = (
         fit.innovation.log_likelihood - channel.clutter.log_density(fit.R[0], distance)
     ).tolist()
-    timeout = scene.timeout(for_many=True)
     claims = [
-        _claim(look, life, j, ratio - _absence(life, timeout, keyed), weight, keyed)
+        _claim(look, life, j, ratio, weight, keyed)
         for life, j, ratio, weight in zip(lives, detections, ratios, weights, strict=True)
     ]
     chosen = best_pairs(np.array(tracks), np.array(detections), np.array(claims))
@@ -80,13 +79,12 @@ def best_pairs(tracks: np.ndarray, detections: np.ndarray, claims: np.ndarray) -
     return sorted(pair for pair in which[linear_sum_assignment(matrix, True)].tolist() if pair >= 0)
 
 
-def _absence(life: Life, timeout: float, keyed: bool) -> float:
-    is_missed = life.coasting and (life.missed or not keyed)
-    return STALE + AGEING * life.missed / timeout if is_missed else 0.0
-
-
 def _claim(look: Look, life: Life, j: int, ratio: float, weight: float, keyed: bool) -> float:
-    scan = look.scan
+    scan, channel = look.scan, look.channel
+    if life.coasting and (life.missed or not keyed):
+        ratio -= channel.turnover.absence(life.missed)
+    if channel.doubt.factors is not None:
+        ratio -= DOUBTFUL * math.log(channel.doubt.factors[j])
     if scan.labels and (label := scan.labels[j]) and life.label:
         ratio -= OTHER_LABEL * (1.0 - life.votes.get(label, 0.0) / life.votes[life.label])
     if scan.ids and scan.ids[j] and life.hint:

@@ -10,11 +10,13 @@ import numpy as np
 
 from mtkf_core.estimation.noise import Noise
 from mtkf_core.sensors import Block, Corrections, MeasurementModel, SensorState
+from mtkf_core.tracking.doubt import Doubt
 from mtkf_core.tracking.poses import Poses
 from mtkf_core.tracking.repeats import Repeats
 from mtkf_core.tracking.rhythm import Rhythm
 from mtkf_core.tracking.survey import Survey
 from mtkf_core.tracking.swing import Swing
+from mtkf_core.tracking.turnover import Turnover
 from mtkf_core.tracking.view import Clutter, FieldOfView
 
 _GIVEN = {"gain": "gain_variance", "bearing": "bearing_variance", "additive": "additive_covariance"}
@@ -41,6 +43,8 @@ class Channel:
     rhythm: Rhythm = Rhythm()
     view: FieldOfView = FieldOfView()
     clutter: Clutter = Clutter()
+    turnover: Turnover = Turnover()
+    doubt: Doubt = Doubt()
     swing: Swing = Swing()
     repeats: Repeats = Repeats()
 

@@ -42,7 +42,7 @@ def of_noise(scene: Scene, look: Look, fit: Fit, lives: list[Life]) -> None:
     numbers, none = [life.identity.number for life in lives], 0.0 * u[0]
     before = np.array([channel.residuals.get(number, none) for number in numbers])
     channel.residuals = dict(zip(numbers, u, strict=True))
-    if channel.repeats.count < REPEATS:
+    if channel.repeats.scans < REPEATS:
         if len(scene.channels) > 1:  # where other sensors hold the track, a lasting error is ours
             before *= scene.bank.shares[fit.tracks, channel.number, None] ** 2
         lasting, rho = u[:, :, None] * before[:, None, :], scene.settings.forgetting_factor

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from mtkf_core.tracking.rhythm import Rhythm
 
 # The track score is the log odds of being a target, in nats. Evidence counts by elapsed time.
-BIRTH, MOST_PROMISE = -0.5, 0.7  # it starts higher where most new tracks have proved to be targets
+BIRTH = -0.5
 MOST_HIT = 0.15  # that a good fit adds: a detector's phantoms last, and fit as well as targets
 MOST_SCORE = 2.5  # that a detection's score adds or takes: no detector is surer than 92%
 UNSCORED = 0.65  # the score of a detection that has none
@@ -20,7 +20,7 @@ FRAMES = (0.05, 0.4)  # s: outside these periods, a detection counts as more or 
 LOST = 2.0  # seconds in view without a detection, after which a track could be anyone
 PERIODS = 3.0  # no default timeout is shorter than this many of the sensor's periods
 REMEMBERED = 120.0  # seconds for which a target that stood still is looked for again
-COAST, MOST_COAST = 0.2, 0.5  # a missed track is published for this share of its age, or seconds
+COAST, GRACE = 0.3, 1.2  # a missed track is published for this share of its age, or usual gaps
 LABEL_MEMORY = 0.98  # what each detection leaves of the votes before it
 
 
@@ -47,6 +47,7 @@ class Life:
     published: float = math.inf  # since when. With one target or ids, each key has one such track
     missed: float = 0.0  # seconds for which its viewer has missed it in view
     coasting: bool = False  # whether its viewer has looked since, and not found it
+    grace: float = 0.0  # seconds for which it is still published if it is missed
     resting: bool = False  # at its last detection
     settled: bool = False  # whether it has stood still for a second, and not moved off since
     overlap: int = 0  # detections that it had while the published track of its key had some too
@@ -93,5 +94,4 @@ class Life:
 
     def is_shown(self, t: float) -> bool:
         """Among many targets, one that is missed is soon no longer published."""
-        trusted = min(COAST * (self.seen - self.born), MOST_COAST)
-        return self.published <= t and (not self.coasting or t - self.seen <= trusted)
+        return self.published <= t and (not self.coasting or t - self.seen <= self.grace)

@@ -17,7 +17,7 @@ from mtkf_core.tracking.scene import Scene
 
 ALL = slice(None)  # in place of a list of indices: each in turn, which NumPy does not copy
 FADE, FADED = 0.2, 0.9  # a fix within this share of the distance is an outlier with this prior
-CALM = 0.2  # of a track's q: the process noise by which the modes at rest are blunted
+CALM = 1.0  # of a track's q: the process noise by which the modes at rest are blunted
 RESOLUTION = 1e-13  # no S has a direction narrower than this share of its trace
 
 
@@ -87,7 +87,7 @@ class Look:
         d = model.measured.shape[1]
         self.parts = np.zeros((len(bank), len(self.names), d, d))
         # An anchor that only repeats its value may be stuck, and brings no news.
-        stale = 1.0 + channel.model.anchor * channel.repeats.count**3
+        stale = 1.0 + channel.model.anchor * channel.repeats.scans**3
         for k, (name, part) in enumerate(model.parts.items()):
             factor = channel.rhythm.irregularity(scan.t) if name == "jitter" else stale
             np.multiply(part, factor * channel.noise.values[name], out=self.parts[:, k])
@@ -98,6 +98,8 @@ class Look:
         if model.stated is not None:
             parts = parts.copy()
             parts[:, -1] = self.channel.noise.values["stated"] * model.stated[detections]
+        if (doubts := self.channel.doubt.factors) is not None:
+            parts = parts * doubts[detections, None, None, None]
         R = parts.sum(axis=1)
         return parts, R if model.fixed is None else R + model.fixed[detections]
 

@@ -13,14 +13,14 @@ COARSEST = 0.15  # of the distance: a longer step is a jump, and no rounding
 
 class Repeats(NamedTuple):
     values: list[float] = []  # never changed in place
-    count: int = 0  # scans in a row that were the very same as the one before
+    scans: int = 0  # how many in a row that were the very same as the one before
     ages: tuple[float, ...] = ()  # for each value, scans since it repeated while others changed
     steps: tuple[float, ...] = ()  # to which each value is rounded. Empty if none is
 
     def including(self, z: np.ndarray, distance: float) -> Repeats:
         values = z.ravel().tolist()
         if values == self.values:
-            return self._replace(count=self.count + 1)
+            return self._replace(scans=self.scans + 1)
         if len(z) > 1 or len(values) != len(self.values):
             return Repeats(values)
         changes = [abs(a - b) for a, b in zip(values, self.values, strict=True)]

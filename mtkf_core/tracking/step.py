@@ -13,11 +13,12 @@ from mtkf_core.sensors import Scan, SensorState
 from mtkf_core.sensors.geometry import lengths
 from mtkf_core.tracking import association, births, jumps, learning, limits, roles
 from mtkf_core.tracking.channel import Channel
-from mtkf_core.tracking.life import BIRTH, CONFIRM, MOST_PROMISE, Identity, Life
+from mtkf_core.tracking.life import BIRTH, COAST, CONFIRM, GRACE, Identity, Life
 from mtkf_core.tracking.look import ALL, Fit, Look
 from mtkf_core.tracking.scene import MAX_TRACKS, Scene
 
 WANDER = 0.5  # of a target's extent, for a radian
+EDGE = 0.15  # of the view's width: a target that is missed this near its edge has left it
 INLIER = 0.05  # the weight from which a detection counts as used
 RESTING = 0.1  # the probability of rest from which a moving sensor may find a target again
 
@@ -51,6 +52,7 @@ class Step:
             scene.expire(scan.t)
         if len(scan.z):
             channel.repeats = channel.repeats.including(scan.z, channel.distance)
+            channel.doubt = channel.doubt.including(scan.scores)
             scan.steps = channel.repeats.steps
             look = Look(scene, channel, scan, scene.bank)
             if pairing := association.associate(scene, look):
@@ -145,10 +147,11 @@ class Step:
             score = math.nan if scan.scores is None else scan.scores[j]
             period = channel.rhythm.period
             life.weigh(0.0 if ratio is None else ratio, score, t - life.seen, period, ratio is None)
-            life.confirmed = life.score >= CONFIRM and channel.clutter.scans > 1
+            life.confirmed = life.score >= CONFIRM and channel.clutter.scans > 1 and not started
             if life.confirmed and not self.keyed:
                 life.published, started = t, True
-                channel.clutter = channel.clutter._replace(proved=channel.clutter.proved + 1.0)
+        if life.confirmed:
+            channel.turnover = channel.turnover.with_hit(life.hits, life.missed)
         life.seen, life.missed, life.coasting = t, 0.0, False
         life.visits = {**life.visits, channel.number: t}
         if channel.model.locates:
@@ -194,9 +197,8 @@ class Step:
         scene.bank = scene.bank.joined(born.look.bank)
         news = []
         for k, j in enumerate(born.detections):
-            identity, clutter = Identity(next(self.numbers)), self.channel.clutter
-            score = BIRTH + min(max(clutter.promise(), 0.0), MOST_PROMISE)
-            self.channel.clutter = clutter.with_birth()
+            identity, score = Identity(next(self.numbers)), BIRTH + self.channel.turnover.promise()
+            self.channel.turnover = self.channel.turnover.with_birth()
             life = Life(identity, self.keys[j], t, t, -math.inf, self.channel.number, score=score)
             scene.lives.append(life)
             is_other = self.scan.others and self.scan.others[j]
@@ -234,7 +236,7 @@ class Step:
         scene, channel, t = self.scene, self.channel, self.scan.t
         own = [i for i, life in enumerate(scene.lives) if life.viewer == channel.number]
         missed = [i for i in own if scene.lives[i].seen < t]
-        in_view = [True] * len(missed)
+        in_view = central = [True] * len(missed)
         if not self.keyed and channel.model.sees and channel.last and own:
             m, sensor = len(scene.model.H), channel.last
             y = (scene.bank.mean()[:, :m] - sensor.origin[:m]).dot(sensor.axes[:m])
@@ -243,7 +245,9 @@ class Step:
                 channel.view = channel.view.including(y[found])
             if missed:
                 in_view = channel.view.sees(y[missed], self.scan.camera).tolist()
-        for i, sees in zip(missed, in_view, strict=True):
+                central = channel.view.sees(y[missed], self.scan.camera, EDGE).tolist()
+        for i, sees, stays in zip(missed, in_view, central, strict=True):
             life = scene.lives[i]
+            life.grace = stays * min(COAST * (life.seen - life.born), GRACE * channel.turnover.gap)
             # The one target of a key is never lost to misses: it is all there is to look for.
             life.miss(t, channel.rhythm, sees and not (self.keyed and life.published < math.inf))

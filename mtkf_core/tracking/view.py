@@ -16,6 +16,7 @@ FIRST_STRAYS = 0.5  # detections a scan that fit no track, as if from one scan
 LEAST_STRAYS = 0.02  # a new target can always appear
 # However still a scene is, its spread is this many deviations of the noise and radians of view.
 LEAST_WIDTH, LEAST_VIEW = 15.0, 0.15
+_DIRECTIONS = np.array([1.0, 1.0, 1.0, 0.0])
 
 
 class FieldOfView(NamedTuple):
@@ -30,13 +31,15 @@ class FieldOfView(NamedTuple):
         low, high = polar.min(axis=0), polar.max(axis=0)
         return FieldOfView(np.minimum(self.low, low), np.maximum(self.high, high))
 
-    def sees(self, points: np.ndarray, camera: Camera | None) -> np.ndarray:
-        polar = _polar(points)
-        inside = (polar >= self.low - MARGIN) & (polar <= self.high + MARGIN)
+    def sees(self, points: np.ndarray, camera: Camera | None, edge: float = 0.0) -> np.ndarray:
+        """Which points are in view, if this share of its width is left out at each edge."""
+        polar, margin = _polar(points), MARGIN - edge * (self.high - self.low) * _DIRECTIONS
+        inside = (polar >= self.low - margin) & (polar <= self.high + margin)
         if camera is None or math.isinf(camera.width):
             return inside.all(axis=1)
-        u, v = np.array([camera.project(point) for point in points.tolist()]).T
-        return inside[:, 3] & (u >= 0.0) & (u <= camera.width) & (v >= 0.0) & (v <= camera.height)
+        pixels = np.array([camera.project(point) for point in points.tolist()])
+        off_centre = np.abs(pixels / (camera.width, camera.height) - 0.5)
+        return inside[:, 3] & (off_centre <= (0.5 - 0.5 * edge, 0.5)).all(axis=1)
 
 
 class Clutter(NamedTuple):
@@ -46,8 +49,6 @@ class Clutter(NamedTuple):
     strays: float = FIRST_STRAYS
     centre: np.ndarray | float = 0.0
     spread: np.ndarray | float = 0.0  # a covariance
-    births: float = 0.0  # recent tentative tracks,
-    proved: float = 0.0  # and how many were confirmed
 
     def including(self, values: np.ndarray) -> Clutter:
         """The values are relative to the sensor."""
@@ -62,14 +63,6 @@ class Clutter(NamedTuple):
         if self.scans <= 2:
             return self
         return self._replace(strays=self.strays + (strays - self.strays) / (self.scans - 1))
-
-    def with_birth(self) -> Clutter:
-        keep = 1.0 - 1.0 / MEMORY
-        return self._replace(births=keep * self.births + 1.0, proved=keep * self.proved)
-
-    def promise(self) -> float:
-        """The log odds that a new track will be confirmed."""
-        return math.log((self.proved + 1.0) / (max(self.births - self.proved, 0.0) + 1.0))
 
     def log_density(self, R: np.ndarray, distance: float) -> float:
         """`R` is the noise of a detection, and `distance` the usual one if it is a position."""
