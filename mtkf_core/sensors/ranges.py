@@ -32,7 +32,8 @@ POWER, EXPONENT = 200.0, 10.0  # prior deviations in units of gain_uncertainty: 
 FADING, SHADOWING, SHADOW_SECONDS = 6.0, 3.0, 10.0  # dB of white and of slow noise
 REACH = 2.0  # times the receivers' spread: their width, which sets the scale of the motion
 ROOM = 5.0  # likewise, of the distance: the error that comes of walls and antennas, and stays
-NEAR_FIELD = 0.5  # m, within which a signal grows no stronger
+MOST_SURPRISE = 20.0  # dB, of those that steepen or flatten the slope
+NEAR_FIELD = 1.0  # m, within which a signal grows no stronger
 
 
 class _Anchor(MeasurementModel):
@@ -137,9 +138,13 @@ class SignalStrength(_Anchor):
         square = distance * distance + NEAR_FIELD**2
         loss = 5.0 * np.log10(square)
         H *= (-10.0 / math.log(10.0) * exponent * distance / square)[..., None]
-        H[..., -1] = 1.0
         G = np.stack([np.ones_like(loss), -loss], axis=-1)
         predicted = power - exponent * loss + x[..., -1:]
+        # The slope is taken midway to the distance that the signal suggests. The tangent would let
+        # a near receiver's weak signal pin the track to whichever side of it the track is on.
+        surprise = (scan.z.mean() - predicted).clip(-MOST_SURPRISE, MOST_SURPRISE)
+        H *= 10.0 ** (surprise / 40.0)[..., None]
+        H[..., -1] = 1.0
         # A receiver that repeats its value has not become exact, so the fading is never unlearned.
         parts, fading = {"additive": np.ones((1, 1))}, np.full((len(scan.z), 1, 1), FADING**2)
         return Linearization(scan.z, predicted, H, G, parts, fixed=fading)

@@ -17,7 +17,7 @@ from mtkf_core.tracking.scene import Scene
 
 ALL = slice(None)  # in place of a list of indices: each in turn, which NumPy does not copy
 FADE, FADED = 0.2, 0.9  # a fix within this share of the distance is an outlier with this prior
-CALM = 1.0  # of a track's q: the process noise by which the modes at rest are blunted
+CALM = 0.2  # of a track's q: the process noise by which the modes at rest are blunted
 RESOLUTION = 1e-13  # no S has a direction narrower than this share of its trace
 
 
