@@ -24,9 +24,9 @@ ALIKE, SAME = (
     0.995,
 )  # anchors are of one make: they share most of an offset, and more of a gain
 RANGE_OFFSET = 3.0  # m in units of gain_uncertainty: a radio's delays are seldom calibrated
-DRIFT = 0.4  # in units of gain_uncertainty: the slow error that the anchors have in common
+DRIFT = 0.6  # in units of gain_uncertainty: the slow error that the anchors have in common
 FIRST_NOISE = 0.05  # of the range, until a second one shows more
-SLOW, SLOW_SECONDS = 0.35, 2.0  # m likewise: each anchor's own slow error, and how long it lasts
+SLOW, SLOW_SECONDS = 0.25, 0.7  # m likewise: each anchor's own slow error, and how long it lasts
 
 POWER, EXPONENT = 200.0, 10.0  # prior deviations in units of gain_uncertainty: 10 dB and 0.5
 FADING, SHADOWING, SHADOW_SECONDS = 6.0, 3.0, 10.0  # dB of white and of slow noise
