@@ -21,10 +21,12 @@ MOST = 150.0  # errors are correlated, so any number of a sensor's detections co
 MEMORY = 120.0  # seconds of observation, over which evidence fades
 DRIFT_TIME = 2e4  # s in which a term that is being observed may drift by its prior's spread
 REVIEW, NEWS = 1.0, 0.5  # the estimate is renewed after this many seconds, or nats for each sensor
+IDLE = 5.0  # and after this many without evidence, since some priors follow the distance
 GUESSED = ("reference_power", "path_loss_exponent")  # always applied: their settings only guess
 FAINT = 0.03  # nats a detection: fainter information is mostly the motion model's own misfit
 UNSEEN = 0.2  # the probability, in the published covariance, of a fault that has not shown yet
 RETRACTED = 1.2  # s before a target is seen to move off, in which it may have been moving already
+PROBATION = 3.0  # s of evidence before any is applied: for so long, a steady mover can look still
 ABSURD = 1e12  # times the prior's information: a second of data cannot hold that much
 # Where blocks explain the same, the one that moves the target most is dropped first.
 ORDER = ("direction", "depth", "gain", "range_offset", "mount_error", "mount_offset", "delay")
@@ -41,6 +43,7 @@ class CalibrationFilter:
         self._information = self._new_information = np.zeros((0, 0))
         self.names: frozenset[str] = frozenset()  # of the blocks that are applied
         self._reviewed, self._count, self._new_count, self._weight = -math.inf, 0.0, 0.0, 1.0
+        self._began = math.inf  # when the first evidence came
 
     def copy(self) -> CalibrationFilter:
         return copy.copy(self)  # no array is ever changed in place
@@ -90,16 +93,17 @@ class CalibrationFilter:
     def retract(self, t: float) -> None:
         """Forget what was gathered in the last RETRACTED seconds. A review is then due."""
         older = [item for item in self._recent if item[0] <= t - RETRACTED] or self._recent[:1]
+        if t - self._began < PROBATION:
+            older, self._began = [(t, 0.0 * self._information, 0.0 * self._evidence, 0.0)], math.inf
         _, self._information, self._evidence, self._count = older[-1]
         self._new_information, self._new_evidence = 0.0 * self._information, 0.0 * self._evidence
         self._new_count, self._reviewed, self._recent = 0.0, -math.inf, older[-1:]
 
     def is_due(self, t: float) -> bool:
-        if t - self._reviewed >= REVIEW:
-            return True
-        return self._weight * float(np.vdot(self.covariance, self._new_information)) > NEWS * len(
-            self.blocks
-        )
+        if not self._new_count:
+            return t - self._reviewed >= IDLE
+        news = self._weight * float(np.vdot(self.covariance, self._new_information))
+        return t - self._reviewed >= REVIEW or news > NEWS * len(self.blocks)
 
     def review(self, t: float, distances: Sequence[float]) -> np.ndarray:
         """Work in what was gathered, and choose what to apply. Returns the change of `estimate`."""
@@ -124,7 +128,8 @@ class CalibrationFilter:
         credit = weight * np.linalg.solve(information + faint, information).T
         covariance = np.linalg.inv(self._precision + credit.dot(information))
         mean = covariance.dot(credit.dot(spread * self._evidence))
-        applied, remaining = self._select(mean, covariance)
+        self._began = min(self._began, t if self._count else math.inf)
+        applied, remaining = self._select(mean, covariance, t - self._began >= PROBATION)
         left = mean - applied
         self.estimate, self.applied = spread * mean, spread * applied
         self.covariance = scale * covariance
@@ -148,7 +153,9 @@ class CalibrationFilter:
         self._information = 0.5 * (old[:, :-1] + old[:, :-1].T) + new
         self._evidence = old[:, -1] + evidence + new.dot(self.estimate)
 
-    def _select(self, mean: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _select(
+        self, mean: np.ndarray, covariance: np.ndarray, is_ripe: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Drop each block that the others can do without, by its Savage-Dickey Bayes factor."""
         names, kept = set(), np.ones(len(mean))
         for name, group, prior_log_det in self._groups:
@@ -157,7 +164,7 @@ class CalibrationFilter:
             precision = np.linalg.inv(own)
             fit = value.dot(precision).dot(value)
             evidence = 0.5 * (fit + np.linalg.slogdet(own)[1] - prior_log_det)
-            if evidence > (1e-6 if name in self.names else ODDS) or name in GUESSED:
+            if is_ripe and evidence > (1e-6 if name in self.names else ODDS) or name in GUESSED:
                 names.add(name)
             else:
                 gain = precision.dot(rows)

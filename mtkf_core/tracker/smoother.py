@@ -20,6 +20,7 @@ from mtkf_core.tracker.single import Tracker
 Kind = TypeVar("Kind", bound=Base)
 
 RESTING = 0.9  # the probability from which a target is smoothed as standing still
+AHEAD = 12  # rows
 UNKNOWN = 1e6  # a variance this many times a fix's own says nothing
 
 
@@ -122,7 +123,13 @@ def _rows(track: Track, steps: np.ndarray, auto: bool) -> np.ndarray:
     rows[:, smoothing.PROCESS_NOISE] = track.process_noise
     noise = track.noise_covariance.reshape(len(track), m * m) / track.gain[:, None] ** 2
     if auto:
-        rows[:, smoothing.RESTS] = (track.at_rest > RESTING) & (track.state.shape[1] > m)
+        # The filter notices a change of motion late, so each step takes what the next ones knew.
+        ends = np.append(np.flatnonzero(steps < 0.0), len(steps))
+        last = np.repeat(ends[1:] - 1, np.diff(ends))
+        ahead = np.minimum(np.arange(len(steps)) + np.arange(AHEAD)[:, None], last)
+        rows[:, smoothing.PROCESS_NOISE] = track.process_noise[ahead].mean(axis=0)
+        rests = track.at_rest[ahead[: AHEAD // 2]].min(axis=0) > RESTING
+        rows[:, smoothing.RESTS] = rests & (track.state.shape[1] > m)
         # Every model gives its detection as a fix, which says nothing where its noise is zero.
         weights = np.maximum(np.nan_to_num(track.outlier_weight), RESOLUTION)[:, None]
         variances, axes = np.linalg.eigh(np.nan_to_num(noise / weights).reshape(-1, m, m))

@@ -10,7 +10,7 @@ import numpy as np
 from mtkf_core.estimation import update
 from mtkf_core.estimation.bank import Bank
 from mtkf_core.sensors import Scan, Sighting, Start
-from mtkf_core.sensors.geometry import mounted, outer
+from mtkf_core.sensors.geometry import EYE, mounted, outer
 from mtkf_core.settings import values
 from mtkf_core.tracking.look import ALL, Fit, Look
 from mtkf_core.tracking.scene import Scene
@@ -94,7 +94,7 @@ def slow_error(drift: tuple[float, float], y: np.ndarray) -> np.ndarray:
     """Its covariance for targets at `y` from the sensor."""
     along, across = drift[0] ** 2, drift[1] ** 2
     squares = (y * y).sum(axis=1)[:, None, None]
-    return (along - across) * outer(y) + across * squares * np.eye(y.shape[1])
+    return (along - across) * outer(y) + across * squares * EYE[: y.shape[1], : y.shape[1]]
 
 
 def _blank(scene: Scene, count: int) -> Bank:

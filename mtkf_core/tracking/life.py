@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import copy
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from operator import attrgetter
 
 from mtkf_core.tracking.rhythm import Rhythm
 
@@ -59,7 +59,7 @@ class Life:
     visits: dict[int, float] = field(default_factory=dict)  # each channel's last stamp, likewise
 
     def copy(self) -> Life:
-        return copy.copy(self)
+        return Life(*_VALUES(self))
 
     def vote(self, label: str) -> None:
         votes = {name: LABEL_MEMORY * count for name, count in self.votes.items() if count > 0.01}
@@ -95,3 +95,6 @@ class Life:
     def is_shown(self, t: float) -> bool:
         """Among many targets, one that is missed is soon no longer published."""
         return self.published <= t and (not self.coasting or t - self.seen <= self.grace)
+
+
+_VALUES = attrgetter(*(each.name for each in fields(Life)))  # several times as fast as copy.copy

@@ -60,6 +60,8 @@ class Look:
             lags[:, channel.number] -= 1.0
             rates = selects.dot(modes.drift)
             selects = selects + lags.dot(scene.delays)[:, None, None, None] * rates
+        if modes.model.order > 1 and (backlog := channel.rhythm.backlog(scan.t)):
+            selects = selects - backlog * channel.selects.dot(modes.drift)
         self.before = x = (selects @ bank.x[..., None])[..., 0]
         self.model = model = channel.model.linearize(
             x, scan, self.sensor, channel.corrections, channel.noise.values

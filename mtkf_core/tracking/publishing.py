@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ def states(scene: Scene, bank: Bank) -> States:
     J[:, :, scene.delay_columns] += change[:, :, None] * bank.shares[:, None, :]
     shift = late[:, None] * change + J.dot(calibration.applied - calibration.estimate)
     x = x.dot(modes.true.T) + shift
-    P = E @ white @ E.swapaxes(1, 2) + J.dot(calibration.error) @ J.swapaxes(1, 2)
+    P = E @ white @ E.swapaxes(1, 2) + J @ calibration.error @ J.swapaxes(1, 2)
     m, n = modes.model.H.shape
     if modes.model.order and len(late) and (longest := float(np.abs(late).max())):
         P += mean_q(scene, bank)[:, None, None] * modes.transition(longest)[1][:n, :n]
@@ -69,10 +70,15 @@ def _positive_definite(P: np.ndarray) -> np.ndarray:
     P = P + P.swapaxes(1, 2)
     P *= 0.5
     try:
-        np.linalg.cholesky(P * (1.0 - RESOLUTION * np.eye(P.shape[1])))
+        np.linalg.cholesky(P * _margin(P.shape[1]))
     except np.linalg.LinAlgError:
         return np.array([conditioned(each) for each in P])
     return P
+
+
+@cache
+def _margin(n: int) -> np.ndarray:
+    return 1.0 - RESOLUTION * np.eye(n)
 
 
 class Rows:

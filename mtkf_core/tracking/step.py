@@ -19,6 +19,7 @@ from mtkf_core.tracking.scene import MAX_TRACKS, Scene
 
 WANDER = 0.5  # of a target's extent, for a radian
 EDGE = 0.15  # of the view's width: a target that is missed this near its edge has left it
+VIEWED = 3  # one scan in so many is enough to learn the field of view from
 INLIER = 0.05  # the weight from which a detection counts as used
 RESTING = 0.1  # the probability of rest from which a moving sensor may find a target again
 
@@ -237,7 +238,8 @@ class Step:
         own = [i for i, life in enumerate(scene.lives) if life.viewer == channel.number]
         missed = [i for i in own if scene.lives[i].seen < t]
         in_view = central = [True] * len(missed)
-        if not self.keyed and channel.model.sees and channel.last and own:
+        is_due = missed or scene.scans % VIEWED == 0
+        if is_due and not self.keyed and channel.model.sees and channel.last and own:
             m, sensor = len(scene.model.H), channel.last
             y = (scene.bank.mean()[:, :m] - sensor.origin[:m]).dot(sensor.axes[:m])
             found = [i for i in own if scene.lives[i].seen == t and scene.lives[i].confirmed]
