@@ -26,7 +26,7 @@ GUESSED = ("reference_power", "path_loss_exponent")  # always applied: their set
 FAINT = 0.03  # nats a detection: fainter information is mostly the motion model's own misfit
 UNSEEN = 0.2  # the probability, in the published covariance, of a fault that has not shown yet
 RETRACTED = 1.2  # s before a target is seen to move off, in which it may have been moving already
-PROBATION = 3.0  # s of evidence before any is applied: for so long, a steady mover can look still
+PROBATION = 3.0  # s before a lone sensor is corrected: for so long, a mover can look still
 ABSURD = 1e12  # times the prior's information: a second of data cannot hold that much
 # Where blocks explain the same, the one that moves the target most is dropped first.
 ORDER = ("direction", "depth", "gain", "range_offset", "mount_error", "mount_offset", "delay")
@@ -129,7 +129,8 @@ class CalibrationFilter:
         covariance = np.linalg.inv(self._precision + credit.dot(information))
         mean = covariance.dot(credit.dot(spread * self._evidence))
         self._began = min(self._began, t if self._count else math.inf)
-        applied, remaining = self._select(mean, covariance, t - self._began >= PROBATION)
+        is_ripe = t - self._began >= PROBATION or len(self.blocks) > 1
+        applied, remaining = self._select(mean, covariance, is_ripe)
         left = mean - applied
         self.estimate, self.applied = spread * mean, spread * applied
         self.covariance = scale * covariance

@@ -42,7 +42,7 @@ MEMORY = 10.0  # seconds of motion from which q is learned
 RECOVERY = 0.2  # of those seconds, what each second at rest takes away
 FRAME = 0.1  # s: the times here are for sensors at least this fast, and stretch for slower ones
 VIEWPOINT = 0.12  # the change of viewpoint, in radians, that renews the slow error
-BRISK = 0.2  # radians a second: a viewpoint that changes this fast may excuse any small motion
+BRISK = 0.15  # radians a second: a viewpoint that changes this fast may excuse any small motion
 MOVER = 2.0  # seconds of recent motion, from which a target's is no longer excused
 RENEWAL = 1.0  # seconds in which a target that moves renews it
 

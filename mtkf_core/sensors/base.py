@@ -24,7 +24,7 @@ DELAY_UNCERTAINTY = 0.1  # s
 MOUNT_ERROR = 2.0  # radians: wide enough to learn 15°,
 USUAL_MOUNT = 0.55  # though most mounts are within this share of that
 MOUNT_OFFSET = 0.25  # of the sensor's usual distance from its targets
-GAIN_DRIFT, BEARING_DRIFT = 0.7, 0.1
+GAIN_DRIFT, BEARING_DRIFT = 0.7, 0.15
 
 
 class Block(NamedTuple):

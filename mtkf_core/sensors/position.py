@@ -34,7 +34,7 @@ ALIKE = 0.75  # sensors of one rig mostly share their gain, and report depth as 
 # The 1 − cos at which a learned depth term leaves the gain as it was. The evidence for that term
 # shows how the gain varies over the view, and is no reason to change its mean.
 USUAL_OFF_AXIS = 0.04
-USUAL_GAIN = 1.2  # a wrong gain is common, since the size of a tag or an object sets it
+USUAL_GAIN = 2.0  # a wrong gain is common, since the size of a tag or an object sets it
 HALF_WINDOW = 0.4  # the 1 − cos at which the direction terms have faded to half: 53°
 FIRST_JITTER = 0.002  # s
 SCATTER = 0.25  # of a target's extent: the standard deviation of the point of it that is seen

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from mtkf_core.tracking.life import Life
+from mtkf_core.tracking.channel import Channel
+from mtkf_core.tracking.life import LOST, Life
 from mtkf_core.tracking.look import ALL, Fit, Look
 from mtkf_core.tracking.scene import Scene
 
@@ -58,8 +59,9 @@ def associate(scene: Scene, look: Look) -> Pairing | None:
     ratios = (
         fit.innovation.log_likelihood - channel.clutter.log_density(fit.R[0], distance)
     ).tolist()
+    pace = min(LOST / scene.timeout(for_many=True), 1.0)  # a longer timeout ages tracks more slowly
     claims = [
-        _claim(look, life, j, ratio, weight, keyed)
+        _claim(look, life, j, ratio - _absence(channel, life, pace, keyed), weight, keyed)
         for life, j, ratio, weight in zip(lives, detections, ratios, weights, strict=True)
     ]
     chosen = best_pairs(np.array(tracks), np.array(detections), np.array(claims))
@@ -79,10 +81,13 @@ def best_pairs(tracks: np.ndarray, detections: np.ndarray, claims: np.ndarray) -
     return sorted(pair for pair in which[linear_sum_assignment(matrix, True)].tolist() if pair >= 0)
 
 
+def _absence(channel: Channel, life: Life, pace: float, keyed: bool) -> float:
+    is_missed = life.coasting and (life.missed or not keyed)
+    return channel.turnover.absence(pace * life.missed) if is_missed else 0.0
+
+
 def _claim(look: Look, life: Life, j: int, ratio: float, weight: float, keyed: bool) -> float:
     scan, channel = look.scan, look.channel
-    if life.coasting and (life.missed or not keyed):
-        ratio -= channel.turnover.absence(life.missed)
     if channel.doubt.factors is not None:
         ratio -= DOUBTFUL * math.log(channel.doubt.factors[j])
     if scan.labels and (label := scan.labels[j]) and life.label:

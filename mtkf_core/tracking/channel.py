@@ -48,7 +48,6 @@ class Channel:
     swing: Swing = Swing()
     repeats: Repeats = Repeats()
 
-    residuals: dict[int, np.ndarray] = field(default_factory=dict)  # S⁻¹ e, by track number
     taught: int = 0  # how many scans its noise was learned from
     states_covariance: bool = False  # whether its messages do
     refusals: int = 0  # scans in a row that its target's track has refused

@@ -39,9 +39,12 @@ def of_calibration(scene: Scene, look: Look, fit: Fit, V: Any) -> None:
 def of_noise(scene: Scene, look: Look, fit: Fit, lives: list[Life]) -> None:
     channel, innovation = look.channel, fit.innovation
     u = (innovation.weights[:, None] @ innovation.u[..., 0])[:, 0]
-    numbers, none = [life.identity.number for life in lives], 0.0 * u[0]
-    before = np.array([channel.residuals.get(number, none) for number in numbers])
-    channel.residuals = dict(zip(numbers, u, strict=True))
+    number, none = channel.number, 0.0 * u[0]
+    before = np.array(
+        [none if life.coasting else life.residuals.get(number, none) for life in lives]
+    )
+    for life, residual in zip(lives, u, strict=True):
+        life.residuals = {**life.residuals, number: residual}
     if channel.repeats.scans < REPEATS:
         if len(scene.channels) > 1:  # where other sensors hold the track, a lasting error is ours
             before *= scene.bank.shares[fit.tracks, channel.number, None] ** 2

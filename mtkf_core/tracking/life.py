@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field, fields
 from operator import attrgetter
+from typing import Any
 
 from mtkf_core.tracking.rhythm import Rhythm
 
@@ -57,6 +58,7 @@ class Life:
     label: str | None = None
     votes: dict[str, float] = field(default_factory=dict)  # replaced, and never changed in place
     visits: dict[int, float] = field(default_factory=dict)  # each channel's last stamp, likewise
+    residuals: dict[int, Any] = field(default_factory=dict)  # and its last S⁻¹ e
 
     def copy(self) -> Life:
         return Life(*_VALUES(self))

@@ -40,7 +40,7 @@ class Rhythm(NamedTuple):
         return Rhythm(_usual(intervals), t, intervals, split, late, stalls)
 
     def backlog(self, t: float) -> float:
-        """The seconds by which a stamp is late, if it was given on receipt over a link that stalls."""
+        """The seconds by which a stamp is late, if it is given on receipt and the link stalls."""
         return self.period * self._lateness(t) if self.stalls else 0.0
 
     def irregularity(self, t: float) -> float:

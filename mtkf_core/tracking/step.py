@@ -18,7 +18,7 @@ from mtkf_core.tracking.look import ALL, Fit, Look
 from mtkf_core.tracking.scene import MAX_TRACKS, Scene
 
 WANDER = 0.5  # of a target's extent, for a radian
-EDGE = 0.15  # of the view's width: a target that is missed this near its edge has left it
+LEAVING = 0.8  # s: a missed target that would be out of view by then has left already
 VIEWED = 3  # one scan in so many is enough to learn the field of view from
 INLIER = 0.05  # the weight from which a detection counts as used
 RESTING = 0.1  # the probability of rest from which a moving sensor may find a target again
@@ -196,10 +196,10 @@ class Step:
     def _add(self, born: births.Births) -> None:
         scene, t, own = self.scene, self.scan.t, self.scene.own() if self.keyed else {}
         scene.bank = scene.bank.joined(born.look.bank)
-        news = []
+        news, turnover = [], self.channel.turnover.with_births(len(born.detections))
+        self.channel.turnover, score = turnover, BIRTH + turnover.promise()
         for k, j in enumerate(born.detections):
-            identity, score = Identity(next(self.numbers)), BIRTH + self.channel.turnover.promise()
-            self.channel.turnover = self.channel.turnover.with_birth()
+            identity = Identity(next(self.numbers))
             life = Life(identity, self.keys[j], t, t, -math.inf, self.channel.number, score=score)
             scene.lives.append(life)
             is_other = self.scan.others and self.scan.others[j]
@@ -237,18 +237,21 @@ class Step:
         scene, channel, t = self.scene, self.channel, self.scan.t
         own = [i for i, life in enumerate(scene.lives) if life.viewer == channel.number]
         missed = [i for i in own if scene.lives[i].seen < t]
-        in_view = central = [True] * len(missed)
+        in_view = staying = [True] * len(missed)
         is_due = missed or scene.scans % VIEWED == 0
         if is_due and not self.keyed and channel.model.sees and channel.last and own:
             m, sensor = len(scene.model.H), channel.last
-            y = (scene.bank.mean()[:, :m] - sensor.origin[:m]).dot(sensor.axes[:m])
+            x = scene.bank.mean()
+            y = (x[:, :m] - sensor.origin[:m]).dot(sensor.axes[:m])
             found = [i for i in own if scene.lives[i].seen == t and scene.lives[i].confirmed]
             if found:
                 channel.view = channel.view.including(y[found])
             if missed:
                 in_view = channel.view.sees(y[missed], self.scan.camera).tolist()
-                central = channel.view.sees(y[missed], self.scan.camera, EDGE).tolist()
-        for i, sees, stays in zip(missed, in_view, central, strict=True):
+                velocity = x[missed].dot(scene.modes.drift[:m].T) - sensor.velocity[:m]
+                soon = y[missed] + LEAVING * velocity.dot(sensor.axes[:m])
+                staying = channel.view.sees(soon, self.scan.camera).tolist()
+        for i, sees, stays in zip(missed, in_view, staying, strict=True):
             life = scene.lives[i]
             life.grace = stays * min(COAST * (life.seen - life.born), GRACE * channel.turnover.gap)
             # The one target of a key is never lost to misses: it is all there is to look for.

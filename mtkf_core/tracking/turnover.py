@@ -11,6 +11,7 @@ PROVEN = 8  # detections, from which a track is taken to have been a target
 MOST_PROMISE = 2.0  # nats
 # By how many nats a missed track must fit a detection better than clutter does, to claim it.
 STALE, AGEING, STEEPNESS = 2.0, 0.6, 1.3  # at once, and more by a power of the usual gaps since
+MOST_ABSENCE = 8.0  # a long occlusion is never ruled out
 
 
 class Turnover(NamedTuple):
@@ -19,9 +20,9 @@ class Turnover(NamedTuple):
     gap: float = 0.5  # s: the mean time for which a target is missed in view, weighted by itself,
     missed: float = 2.0  # and the seconds that it is a mean of
 
-    def with_birth(self) -> Turnover:
-        keep = 1.0 - 1.0 / BIRTHS
-        return self._replace(births=keep * self.births + 1.0, proved=keep * self.proved)
+    def with_births(self, count: int) -> Turnover:
+        keep = (1.0 - 1.0 / BIRTHS) ** count
+        return self._replace(births=keep * self.births + count, proved=keep * self.proved)
 
     def with_hit(self, hits: int, gap: float) -> Turnover:
         """A confirmed track has had this many detections, and was missed for `gap` before this."""
@@ -39,4 +40,4 @@ class Turnover(NamedTuple):
 
     def absence(self, missed: float) -> float:
         """The nats against a track that has been missed in view for this long."""
-        return STALE + AGEING * (missed / self.gap) ** STEEPNESS
+        return min(STALE + AGEING * (missed / self.gap) ** STEEPNESS, MOST_ABSENCE)

@@ -16,7 +16,6 @@ FIRST_STRAYS = 0.5  # detections a scan that fit no track, as if from one scan
 LEAST_STRAYS = 0.02  # a new target can always appear
 # However still a scene is, its spread is this many deviations of the noise and radians of view.
 LEAST_WIDTH, LEAST_VIEW = 15.0, 0.15
-_DIRECTIONS = np.array([1.0, 1.0, 1.0, 0.0])
 
 
 class FieldOfView(NamedTuple):
@@ -31,15 +30,13 @@ class FieldOfView(NamedTuple):
         low, high = polar.min(axis=0), polar.max(axis=0)
         return FieldOfView(np.minimum(self.low, low), np.maximum(self.high, high))
 
-    def sees(self, points: np.ndarray, camera: Camera | None, edge: float = 0.0) -> np.ndarray:
-        """Which points are in view, if this share of its width is left out at each edge."""
-        polar, margin = _polar(points), MARGIN - edge * (self.high - self.low) * _DIRECTIONS
-        inside = (polar >= self.low - margin) & (polar <= self.high + margin)
+    def sees(self, points: np.ndarray, camera: Camera | None) -> np.ndarray:
+        polar = _polar(points)
+        inside = (polar >= self.low - MARGIN) & (polar <= self.high + MARGIN)
         if camera is None or math.isinf(camera.width):
             return inside.all(axis=1)
-        pixels = np.array([camera.project(point) for point in points.tolist()])
-        off_centre = np.abs(pixels / (camera.width, camera.height) - 0.5)
-        return inside[:, 3] & (off_centre <= (0.5 - 0.5 * edge, 0.5)).all(axis=1)
+        u, v = np.array([camera.project(point) for point in points.tolist()]).T
+        return inside[:, 3] & (u >= 0.0) & (u <= camera.width) & (v >= 0.0) & (v <= camera.height)
 
 
 class Clutter(NamedTuple):

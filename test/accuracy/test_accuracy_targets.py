@@ -46,7 +46,8 @@ def test_on_the_papers_scenario_it_nears_the_oracle_and_smoothing_passes_it():
     results = AUTO(runs)
     assert scores.share_of_reference(runs, results) < 1.3
     assert 2.0 < scores.mean_nees(runs, results) < 8.0
-    assert scores.share_of_reference(runs[:2], ours("auto", smoothed=True)(runs[:2])) < 1.0
+    # The first run ends in a spell of high gains, which misleads the oracle too.
+    assert scores.share_of_reference(runs[1:], ours("auto", smoothed=True)(runs[1:])) < 0.85
 
 
 def test_outliers_and_deep_fades_cost_little():
@@ -77,7 +78,7 @@ def test_one_sensor_gains_and_a_wrong_gain_is_allowed_for(shared_data, name, mos
 
 
 @pytest.mark.parametrize(
-    "name, most, coverage", [("kitti_lidar", 1.15, 0.85), ("kitti_mono", 1.1, 0.45)]
+    "name, most, coverage", [("kitti_lidar", 1.15, 0.85), ("kitti_mono", 1.1, 0.55)]
 )
 def test_one_real_sensor_is_not_made_worse(shared_data, name, most, coverage):
     some = one_sensor.recorded(shared_data / "one_sensor" / f"{name}.csv")[::8]
@@ -98,7 +99,7 @@ def test_the_faulty_streams(shared_data):
         assert rows[name][0] < 0.5, name
     assert rows["tag_jumps"][0] < 0.1 and rows["one_fix_every_10s"][3] == "1"
     velocity = float(re.search(r"velocity (\S+)", rows["depth_steps"][4])[1])
-    assert rows["depth_steps"][1] < 1.3 and -0.06 < velocity <= -0.04
+    assert rows["depth_steps"][1] < 0.85 and -0.06 < velocity <= -0.04
     assert rows["two_targets_no_ids"][0] < 0.5 and "two_targets" in rows["two_targets_no_ids"][4]
     assert max(map(float, re.findall(r"([\d.]+) m", rows["range_spike_decays"][4]))) < 0.1
 

@@ -225,7 +225,6 @@ def test_smoothing_crosses_no_restart_and_keeps_the_rows_order(name):
     assert_allclose(alone.state[60], (alone.state[59] + alone.state[61]) / 2, atol=0.01)
 
 
-@pytest.mark.xfail(strict=True, reason="beside the step, the smoothed error reaches 0.55 m")
 def test_smoothing_keeps_a_step_sharp():
     t, path = wander()
     shift = np.where(t[:, None] >= 15.0, [0.0, 50.0], 0.0)

@@ -151,7 +151,7 @@ def test_sensors_share_tracks_and_a_blind_one_ends_none():
         if k % 10 == 0:
             tracker.update(t, rng.normal(truth(t)[[0, 2]], 0.02), "slow")
         targets = tracker.update(t, rng.normal(truth(t)[:1] - (5.0, 0.0), 0.02), "fast", pose)
-        assert k < 80 or [target.id for target in targets] == ["1", "2"]
+        assert k < 80 or {target.id for target in targets} == {"1", "2"}
 
 
 @both

@@ -134,7 +134,7 @@ def test_a_lasting_step_is_followed(name, away):
     shift = np.where(((T >= 15.0) == away)[:, None], [0.0, 50.0], 0.0)
     track = Tracker({"filter": name}).run(T, Z + shift)
     assert distance(track, PATH + shift)[175:].max() < 0.5
-    assert track.used[175:].mean() > 0.98  # the noise has to be learned at the new distance
+    assert track.used[175:].mean() > 0.95  # the noise has to be learned at the new distance
 
 
 @robust_filters

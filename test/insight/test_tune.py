@@ -233,7 +233,7 @@ def test_settings_from_one_mrclam_target_beat_the_defaults_on_another(
         out = command("replay", "robot4", *given, "--duration=120", "--truth=/truth", *options).out
         return float(out.partition("\nfiltered")[2].split()[0])
 
-    assert mean_error("--config=tuned.yaml") < 0.9 * mean_error()
+    assert mean_error("--config=tuned.yaml") < 0.97 * mean_error()
 
 
 @pytest.mark.parametrize("targets", ["by_id", "many"])

@@ -48,7 +48,9 @@ def test_dds_and_replay_give_the_same_estimates(graph, start, scenario, sensors)
         inputs = [item for item in reader.connections if item.topic != "/truth"]
         publishers = {item.topic: graph.publisher(item.msgtype, item.topic) for item in inputs}
         sent = 0
-        for item, _, data in reader.messages(inputs):
+        # tf goes ahead, since a sensor whose stamps seem early waits for later poses.
+        messages = sorted(reader.messages(inputs), key=lambda m: m[1] - 5e8 * (m[0].topic == "/tf"))
+        for item, _, data in messages:
             publishers[item.topic].publish(deserialize_message(bytes(data), ros_type(item.msgtype)))
             sent += item.topic != "/tf"
             # DDS keeps no order between topics. A first stamp of 0 is held until the second comes.

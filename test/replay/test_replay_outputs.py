@@ -89,9 +89,12 @@ def test_the_summary_shows_what_was_learned(replay, table):
 
 def test_the_summary_and_the_bag_show_autos_calibration(mtkf, tmp_path):
     mtkf("simulate", "--output=sim", "--scenario=cameras", "--steps=400")
-    out = mtkf("replay", "sim", "--config=cameras", "--output=out").out
+    # With a delay, replay would look up other poses than those that the tracker below is given.
+    punctual = {f"sensors.camera{k}.delay_uncertainty": 0.0 for k in (1, 2, 3)}
+    options = [f"--set={key}={value}" for key, value in punctual.items()]
+    out = mtkf("replay", "sim", "--config=cameras", "--output=out", *options).out
     drawn = simulate("cameras", 0, 400)
-    tracker = Tracker(drawn.settings)
+    tracker = Tracker(drawn.settings | punctual)
     tracker.run(np.round(drawn.times, 9), drawn.measurements, drawn.sensors, drawn.poses)
     noise = tracker.noise("camera2")
 
