@@ -1,7 +1,8 @@
 """A 2-D box around an upright target, whose height and shape each track learns.
 
 The measurement is left, top, right and bottom as x/z and y/z in the optical frame. Where the
-ground is known, a fifth value says that the target's feet are on it.
+ground is known, a fifth value says that the target's feet are on it. The top and the bottom of a
+long target, such as a car, are those of its near side, from which the centre is set back.
 """
 
 from __future__ import annotations
@@ -31,6 +32,7 @@ NEAREST = 0.1  # m: what is less than this ahead of the camera cannot be in its 
 
 _PICKS = EYE[[0, 1, 0, 1]]  # the coordinate that each edge has in the image
 _SIDEWAYS, _UPWARDS = np.array([-0.5, 0.0, 0.5, 0.0]), np.array([0.0, 0.5, 0.0, -0.5])
+_NEAR_SIDE = np.array([0.0, 1.0, 0.0, 1.0])
 
 
 class Box(MeasurementModel):
@@ -44,6 +46,7 @@ class Box(MeasurementModel):
             TrackState("height", 1.0, 9.0, math.inf),
             TrackState("log aspect ratio", 0.0, 1.0, 50.0),
             *[TrackState("z", 0.0, 100.0, 1e4)] * (self.m == 2),
+            TrackState("setback", 0.0, 0.0, math.inf),
         )
 
     def linearize(
@@ -61,8 +64,9 @@ class Box(MeasurementModel):
         # Each edge is the image of one point: the top, the bottom, or the centre moved sideways.
         y = (x[..., place] - origin)[..., None, :] + (height * _UPWARDS)[..., None] * up
         seen = y.dot(axes)
-        ahead = (seen[..., 2] > NEAREST).all(axis=-1, keepdims=True)
-        depth = np.where(ahead, seen[..., 2], np.inf)
+        depth = seen[..., 2] - x[..., -1:] * _NEAR_SIDE
+        ahead = (depth > NEAREST).all(axis=-1, keepdims=True)
+        depth = np.where(ahead, depth, np.inf)
         sideways = height * aspect * _SIDEWAYS / depth
         edges = (seen * _PICKS).sum(axis=-1) / depth + sideways
         by_place = (_PICKS - edges[..., None] * EYE[2]).dot(axes.T) / depth[..., None]
@@ -71,7 +75,7 @@ class Box(MeasurementModel):
         H, G = np.zeros((*x.shape[:2], d, x.shape[2])), np.zeros((*x.shape[:2], d, 7))
         H[..., :4, place] = by_place
         H[..., :4, n] = by_place.dot(up) * _UPWARDS + aspect * _SIDEWAYS / depth
-        H[..., :4, n + 1] = sideways
+        H[..., :4, n + 1], H[..., :4, -1] = sideways, edges * _NEAR_SIDE / depth
         moved = rigid_jacobian(y.reshape(-1, 3), sensor, corrections).reshape(*y.shape, 7)
         G[..., :4, :] = (by_place[..., None, :] @ moved)[..., 0, :]
         predicted = np.where(ahead, edges, 1.0 / NEAREST**2)
@@ -129,10 +133,14 @@ class Box(MeasurementModel):
         scale = height
         if not (whole[1] and whole[3]) and across:  # it is nearer than its height in the image says
             scale, aspect = min(height, across / aspect), min(aspect, across / height)
+        setback, depth = 0.5 * max(across - height, 0.0), 0.5 * (a + b) * scale
         y = scale * 0.5 * (a * head + b * feet)
+        y += setback / depth * (y - y.dot(up) * up)
+        aspect *= 1.0 + setback / depth
         centre, distance = newest.origin + y, math.sqrt(y.dot(y))
         states = [(height, (spread * height) ** 2), (math.log(aspect), ASPECT_SPREAD**2)]
         states += [(centre[2], distance**2)] * (self.m == 2)
+        states.append((setback, 0.0))
         return Start(centre[: self.m], distance**2 * np.eye(self.m), distance, states)
 
     def first_noise(self, distance: float, step: float | None) -> dict[str, float]:

@@ -77,6 +77,8 @@ class Look:
             # An axis with almost no noise must not make a case for rest that outweighs the others.
             calm = CALM * min(channel.rhythm.period, 1.0) ** 3 * bank.q
             np.einsum("tmii->tmi", self.S)[:, :2] += calm[:, None, None]
+        # To a lone sensor, only a target at rest reveals a state such as its size.
+        self.revealing = modes.rests if len(scene.channels) == 1 else 1.0
         self.trust: np.ndarray | None = None
         if not exact and (moving := trust.while_moving(scene, channel, bank)) is not None:
             # What the calibration may yet explain widens S, unless it would never be learned.
@@ -148,7 +150,7 @@ class Look:
         self._correct(fit)
         share = np.ones_like(before[0])
         if self.trust is not None and self.channel.model.locates:
-            share -= self.trust[tracks]
+            share -= self.trust[tracks] * self.revealing
         update.restore(bank, tracks, i, *before, share)
 
     def _correct(self, fit: Fit) -> None:

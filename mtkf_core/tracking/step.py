@@ -19,6 +19,7 @@ from mtkf_core.tracking.scene import MAX_TRACKS, Scene
 
 WANDER = 0.5  # of a target's extent, for a radian
 LEAVING = 0.8  # s: a missed target that would be out of view by then has left already
+MAPPED = 4.0  # targets, before which the edge of the view is not known well enough for that
 VIEWED = 3  # one scan in so many is enough to learn the field of view from
 INLIER = 0.05  # the weight from which a detection counts as used
 RESTING = 0.1  # the probability of rest from which a moving sensor may find a target again
@@ -253,6 +254,7 @@ class Step:
                 staying = channel.view.sees(soon, self.scan.camera).tolist()
         for i, sees, stays in zip(missed, in_view, staying, strict=True):
             life = scene.lives[i]
+            stays |= channel.turnover.proved < MAPPED
             life.grace = stays * min(COAST * (life.seen - life.born), GRACE * channel.turnover.gap)
             # The one target of a key is never lost to misses: it is all there is to look for.
             life.miss(t, channel.rhythm, sees and not (self.keyed and life.published < math.inf))

@@ -113,3 +113,41 @@ def test_a_track_timeout_that_is_given_holds_among_many(timeout, ids):
     ]
     assert len(frames[-1]) == 1 and len(ids_of(frames)) == ids
     assert (tracker.timeout == 10.0) == (timeout is not None)
+
+
+def passers_by(tracker, count):
+    """One after the other, each for 1.5 s and never missed. The frames until each is published."""
+    waits = []
+    for n in range(count):
+        lane = [5.0 + 3.0 * (n % 3), 4.0 * (n % 4) - 6.0]
+        frames = [
+            tracker.update(4.0 * n + 0.1 * k, [noisy(np.add(lane, [0.1 * k, 0.0]), 15 * n + k)])
+            for k in range(15)
+        ]
+        waits.append([len(targets) for targets in frames].index(1))
+    return waits
+
+
+def test_a_sensor_whose_tracks_all_prove_real_is_trusted_sooner():
+    waits = passers_by(many(), 8)
+    assert 1 <= waits[-1] <= 2 < waits[0]
+
+
+@pytest.mark.parametrize("others, speed, shown", [(6, 0.0, 1), (6, 6.0, 0), (0, 6.0, 1)])
+def test_a_missed_target_that_heads_out_of_a_known_view_is_not_published(others, speed, shown):
+    tracker = many()
+    passers_by(tracker, others)
+    for k, t in enumerate(T[:15]):
+        assert len(tracker.update(30 + t, [noisy([8.0, speed * (t - 0.8)], k)])) == 1 or k < 8
+    assert len(tracker.update(30 + T[15], np.empty((0, 2)))) == shown
+
+
+def test_a_detection_with_an_unusually_low_score_moves_its_track_less():
+    moves = []
+    for score in (0.9, 0.4):
+        tracker = many()
+        for k, t in enumerate(T[:40]):
+            before = tracker.update(t, [noisy([5.0, 0.5 * t], k, 0.1)], scores=[0.9])
+        (after,) = tracker.update(T[40], [before[0].state[:2] + [0.2, 0.05]], scores=[score])
+        moves.append(after.state[0] - before[0].state[0])
+    assert moves[1] < 0.5 * moves[0]

@@ -157,3 +157,10 @@ def test_smoothing_lowers_the_error(make):
     path = stroll(np.array([row.t for row in rows]))[0]
     filtered, smoothed = tracked(settings, rows), smooth(settings, rows)
     assert np.nanmean(distance(smoothed, path)) < 0.9 * np.nanmean(distance(filtered, path))
+
+
+def test_a_long_targets_centre_lies_behind_the_side_that_its_box_shows():
+    near_side = np.tile([12.0, 0.0], (30, 1))
+    settings = {"target_extent": [4.0, 1.5], "sensors.camera": BOXES}
+    track = Tracker(settings).run(0.1 * np.arange(30), boxes(near_side, 1.5, 1.8), poses=OPTICAL)
+    assert track.state[-1, :3] == pytest.approx([13.25, 0.0, 0.75], abs=0.3)

@@ -15,7 +15,7 @@ CAMERA = Camera(500.0, 520.0, 320.0, 240.0, 640.0, 480.0)
 OPTICAL = Rotation.from_matrix([[0, 0, 1], [-1, 0, 0], [0, -1, 0]])
 POSITION, VELOCITY = np.array([5.0, 2.5, 0.9]), np.array([0.6, -0.8, 0.2])
 # The values of a model's own states. A range's slow error is left out of its gain's column.
-OWN_STATES = {"box": [1.7, -1.0, 0.9], "velocity": [0.3], "range": [0.0], "rssi": [2.0]}
+OWN_STATES = {"box": [1.7, -1.0, 0.9, 0.5], "velocity": [0.3], "range": [0.0], "rssi": [2.0]}
 
 every_model = pytest.mark.parametrize(
     "kind, m", [(kind, m) for kind in MODELS for m in (2, 3)], ids=str

@@ -113,3 +113,27 @@ def test_a_fading_target_far_away_keeps_one_track_and_a_fair_covariance():
     assert track.track_id[-1] == 1 and not tracker.findings().warnings
     deviations = np.sqrt(track.covariance[:, 0, 0] + track.covariance[:, 1, 1])
     assert np.median(deviations / np.linalg.norm(path, axis=1)) < 0.5
+
+
+def test_a_depth_that_comes_in_steps_is_averaged():
+    rng, t = np.random.default_rng(0), np.arange(300) / 30.0
+    depth = 2.0 - 0.1 * t
+    z = np.column_stack([np.round(rng.normal(depth, 0.01) / 0.05) * 0.05, rng.normal(0, 1e-3, 300)])
+    track = Tracker().run(t, z)
+    assert np.abs(track.state[:, 0] - depth)[150:].mean() < 0.6 * np.abs(z[:, 0] - depth).mean()
+
+
+def test_stamps_that_come_in_bunches_after_a_stall_do_not_stop_the_target():
+    t, k = 0.01 * np.arange(400), np.arange(400) % 25
+    stamps = np.where(k > 18, t + (24 - k) * 0.0099, t)
+    path = np.column_stack([3.0 + np.cos(t), np.sin(t)])
+    track = Tracker().run(stamps, fixes(path, gain=0.0, additive=0.001))
+    assert np.abs(np.linalg.norm(track.state[150:, 2:], axis=1) - 1.0).max() < 0.3
+
+
+def test_a_car_that_crosses_far_ahead_of_a_driving_sensor_is_no_turned_mount():
+    t = 0.1 * np.arange(50)
+    path = np.column_stack([70.0 + 0.0 * t, 1.5 * t + 0.4 * t**3])
+    poses = [Pose.planar(10.0 * s, 0.0, 0.0) for s in t]
+    y = path - np.outer(t, [10.0, 0.0])
+    assert not Tracker().run(t, fixes(y, gain=0.02), poses=poses).calibrated.any()
