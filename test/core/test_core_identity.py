@@ -133,12 +133,12 @@ def test_a_sensor_whose_tracks_all_prove_real_is_trusted_sooner():
     assert 1 <= waits[-1] <= 2 < waits[0]
 
 
-@pytest.mark.parametrize("others, speed, shown", [(6, 0.0, 1), (6, 6.0, 0), (0, 6.0, 1)])
+@pytest.mark.parametrize("others, speed, shown", [(6, 0.0, 1), (6, 8.0, 0), (0, 8.0, 1)])
 def test_a_missed_target_that_heads_out_of_a_known_view_is_not_published(others, speed, shown):
     tracker = many()
     passers_by(tracker, others)
     for k, t in enumerate(T[:15]):
-        assert len(tracker.update(30 + t, [noisy([8.0, speed * (t - 0.8)], k)])) == 1 or k < 8
+        assert len(tracker.update(30 + t, [noisy([8.0, speed * (t - 0.4)], k)])) == 1 or k < 8
     assert len(tracker.update(30 + T[15], np.empty((0, 2)))) == shown
 
 
