@@ -13,7 +13,7 @@ COARSEST = 0.15  # of the distance: a longer step is a jump, and no rounding
 
 class Repeats(NamedTuple):
     values: list[float] = []  # never changed in place
-    scans: int = 0  # how many in a row that were the very same as the one before
+    scans: int = 0  # how many in a row were the very same as the one before
     ages: tuple[float, ...] = ()  # for each value, scans since it repeated while others changed
     steps: tuple[float, ...] = ()  # to which each value is rounded. Empty if none is
 

@@ -249,12 +249,12 @@ class Step:
                 channel.view = channel.view.including(y[found])
             if missed:
                 in_view = channel.view.sees(y[missed], self.scan.camera).tolist()
+            if missed and channel.turnover.proved >= MAPPED:
                 velocity = x[missed].dot(scene.modes.drift[:m].T) - sensor.velocity[:m]
                 soon = y[missed] + LEAVING * velocity.dot(sensor.axes[:m])
                 staying = channel.view.sees(soon, self.scan.camera).tolist()
         for i, sees, stays in zip(missed, in_view, staying, strict=True):
             life = scene.lives[i]
-            stays |= channel.turnover.proved < MAPPED
             life.grace = stays * min(COAST * (life.seen - life.born), GRACE * channel.turnover.gap)
             # The one target of a key is never lost to misses: it is all there is to look for.
             life.miss(t, channel.rhythm, sees and not (self.keyed and life.published < math.inf))
